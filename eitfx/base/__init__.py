@@ -1,0 +1,1 @@
+"""Private. What every layer needs: errors, limits, array types, files and MPI."""

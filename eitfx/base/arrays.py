@@ -1,0 +1,22 @@
+"""Array types, and a fingerprint of their contents."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.floating[Any]]
+type Ints = NDArray[np.integer[Any]]
+type Mask = NDArray[np.bool_]
+
+
+def fingerprint(*items: object) -> str:
+    """A digest of arrays (by content) and plain values (by ``repr``)."""
+    digest = hashlib.sha256()
+    for item in items:
+        if isinstance(item, np.ndarray):
+            digest.update(repr(item.shape).encode() + item.tobytes())
+        else:
+            digest.update(repr(item).encode())
+    return digest.hexdigest()[:20]

@@ -1,0 +1,47 @@
+"""The two errors that eitfx raises on purpose, and helpers that word them."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A study, mesh, table or argument is wrong. The message says where, and what to do."""
+
+
+class SolverError(RuntimeError):
+    """A computation failed or did not converge. The message says what to try."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put ``place`` in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggestion(word: object, choices: Collection[str]) -> str:
+    """The nearest of ``choices`` as a question, or else all of them."""
+    close = difflib.get_close_matches(str(word).lower(), list(choices), n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} cannot be {value!r}; {suggestion(value, choices)}")
+
+
+def require_positive(**values: float | None) -> None:
+    """Each value that is given must be a finite number above zero."""
+    for name, value in values.items():
+        if value is not None and not (math.isfinite(value) and value > 0):
+            raise InputError(f"{name} is {value}; give a finite number above zero")
+
+
+def require_count(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value}; give a whole number from {least} to {most:,}")

@@ -1,0 +1,76 @@
+"""Reading what people saved, and writing so that a file is either whole or absent."""
+
+import codecs
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from eitfx.base.errors import InputError
+
+type PathLike = str | os.PathLike[str]
+
+
+def require_file(path: Path, limit: int) -> None:
+    """``path`` must be a readable file of 1 to ``limit`` bytes."""
+    try:
+        if not path.is_file():
+            what = "this is not a file" if path.exists() else "no such file"
+            raise InputError(f"{what}; check the path")
+        with path.open("rb"):
+            size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check path and permissions") from None
+    if size == 0:
+        raise InputError("the file is empty; save it again")
+    if size > limit:
+        raise InputError(f"its {size:,} bytes are over the limit of {limit:,}; is it the right file?")
+
+
+def decode(raw: bytes) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or the Windows code page, with any line ending."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif raw[:200].count(0) > len(raw[:200]) / 3:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("this is not a text file; check that it is the right file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yield a scratch name that becomes ``path`` once the block has written it whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    try:
+        yield scratch
+        with scratch.open("rb") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept: the user's cache, or a temporary folder if that is read-only."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
+    with suppress(OSError):
+        folder = Path(os.environ.get("EITFX_CACHE") or Path(home, "eitfx"))
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    folder = Path(tempfile.gettempdir(), f"eitfx-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    # Code is loaded from here, so a folder that somebody else made will not do.
+    return folder if folder.stat().st_uid == os.getuid() else Path(tempfile.mkdtemp())

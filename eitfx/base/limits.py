@@ -1,0 +1,39 @@
+"""Sizes past which input is refused at once, and the check that a job fits in memory."""
+
+import os
+from pathlib import Path
+
+from eitfx.base.errors import InputError
+from eitfx.base.parallel import ranks_on_this_machine
+
+STUDY_BYTES = 2**20
+DATA_BYTES = 2**27
+MESH_BYTES = 2**31
+ELECTRODES = 256
+CELLS = 10_000_000
+TERMS = 10_000
+NODES = 2**30
+SHIFTS = 4096
+
+
+def machine_memory() -> int:
+    """Bytes of physical memory, or the container's share where that is less."""
+    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return total
+
+
+def require_memory(size: float, job: str, cure: str) -> None:
+    """Refuse a job of which every process needs ``size`` bytes, if they cannot all have it."""
+    ranks, available = ranks_on_this_machine(), machine_memory()
+    if size * ranks > available:
+        each = f" in each of {ranks} processes" if ranks > 1 else ""
+        fewer = ", or fewer processes (-j)" if ranks > 1 else ""
+        raise InputError(
+            f"{job} needs about {size / 1e9:.3g} GB of memory{each} and this machine has "
+            f"{available / 1e9:.3g} GB; {cure}{fewer}"
+        )

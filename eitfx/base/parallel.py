@@ -1,0 +1,55 @@
+"""Every rank holds the whole problem; only the nodes are shared out."""
+
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from types import TracebackType
+
+from mpi4py import MPI
+
+WORLD = MPI.COMM_WORLD
+_MACHINES = WORLD.allgather(MPI.Get_processor_name())
+
+log = logging.getLogger("eitfx")
+log.addFilter(lambda record: WORLD.rank == 0)
+
+
+def ranks_on_this_machine() -> int:
+    return _MACHINES.count(MPI.Get_processor_name())
+
+
+def share_out[T, R](work: Callable[[T], R], tasks: Sequence[T], comm: MPI.Intracomm) -> list[R]:
+    """``[work(task) for task in tasks]`` on every rank, each task done by one of them.
+
+    An exception on any rank is raised on all, so that none is left waiting.
+    """
+    if comm.size == 1:
+        return [work(task) for task in tasks]
+    mine: list[R] | Exception
+    try:
+        mine = [work(task) for task in tasks[comm.rank :: comm.size]]
+    except Exception as error:
+        mine = error
+    shares = comm.allgather(mine)
+    for share in (mine, *shares):
+        if isinstance(share, Exception):
+            raise share
+    return [shares[k % comm.size][k // comm.size] for k in range(len(tasks))]
+
+
+def on_first_rank[R](work: Callable[[], R], comm: MPI.Intracomm = WORLD) -> R:
+    """Do ``work`` once, and give its result or its exception to every rank."""
+    return share_out(lambda _: work(), [None], comm)[0]
+
+
+def abort_together() -> None:
+    """Make an uncaught exception on one rank end the others, which would otherwise hang."""
+    report = sys.excepthook
+
+    def abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        report(kind, error, trace)
+        sys.stderr.flush()
+        WORLD.Abort(1)
+
+    if WORLD.size > 1:
+        sys.excepthook = abort

@@ -1,0 +1,1 @@
+"""Private. The complete electrode model: forms, solvers, Jacobians and protocols."""

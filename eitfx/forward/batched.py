@@ -1,0 +1,56 @@
+"""The batched solver: Python's side of ``kernel.c``."""
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.forward.jit import ffi, kernel
+from eitfx.forward.symbolic import Panel, storage, tables
+from eitfx.forward.system import System
+
+
+class BatchedSolver:
+    """Factorise several samples at a time, one per SIMD lane. A singular sample gives NaN."""
+
+    def __init__(self, system: System, panels: list[Panel]) -> None:
+        self._dofs, self._cells, L = system.dofs, len(system.cell_matrices), system.electrodes
+        arrays = tables(system, panels)
+        self._plan = ffi.new("Plan *", [len(arrays["panels"]), self._cells, L, system.dofs])
+        # The plan holds bare pointers, so the buffers have to live as long as it does.
+        self._buffers = {name: ffi.from_buffer(array) for name, array in arrays.items()}
+        for name, buffer in self._buffers.items():
+            setattr(self._plan, name, ffi.cast("void *", buffer))
+        self._coefficients = _vectors(self._cells + L)
+        self._factor = _vectors(storage(panels) + L * L)
+        self._fields = _vectors((system.dofs + L) * (L + -L % 8))
+
+    def _from_row(self, first: int, sigma: Floats, zeta: Floats) -> Floats:
+        sigma, zeta = (np.ascontiguousarray(a, dtype=np.float64) for a in (sigma, zeta))
+        batch, L = len(sigma), self._plan.electrodes
+        if sigma.shape != (batch, self._cells) or zeta.shape not in ((1, L), (batch, L)):
+            raise ValueError(f"shapes {sigma.shape} and {zeta.shape} do not fit the system")
+        out = np.empty((batch, self._dofs + L - first, L))
+        given = (ffi.from_buffer("double[]", array) for array in (sigma, zeta))
+        work = (ffi.from_buffer(a) for a in (self._coefficients, self._factor, self._fields))
+        stride = L if len(zeta) > 1 else 0
+        kernel().solve(self._plan, batch, *given, stride, *work, first, ffi.from_buffer("double[]", out))
+        return out
+
+    def resistance(self, sigma: Floats, zeta: Floats) -> Floats:
+        return self._from_row(self._dofs, sigma, zeta)
+
+    def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
+        return self._from_row(0, sigma, zeta)
+
+
+def _vectors(count: int) -> Floats:
+    """Zeroed room for ``count`` SIMD vectors, aligned to a cache line."""
+    room = np.zeros(count * kernel().lanes() + 8)
+    return room[-room.ctypes.data % 64 // 8 :]
+
+
+def exponentiate(x: Floats) -> Floats:
+    """``exp(x)``, in place. NumPy's is scalar code on processors without AVX-512."""
+    if isinstance(kernel(), str) or x.dtype != np.float64 or not x.flags.c_contiguous:
+        return np.exp(x, out=x)
+    kernel().exponentiate(ffi.from_buffer("double[]", x), x.size)
+    return x

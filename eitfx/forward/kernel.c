@@ -1,0 +1,254 @@
+/* Left-looking supernodal Cholesky factorisation of several samples at once, one per SIMD lane.
+ *
+ * All samples share one sparsity pattern, so this is scalar code in which every number is a
+ * vector. symbolic.py works out the pattern. The electrodes are the last panel: what is left
+ * there is their Schur complement, whose inverse is the resistance matrix.
+ */
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* interface */
+/* A dense block of the factor, stored by rows from `offset`. Its unknowns start at `rows`. */
+typedef struct { int32_t offset, width, height, rows, terms, updates; } Panel;
+/* An earlier panel's last `rows` rows, of which the first `columns` are the target's columns. */
+typedef struct { int32_t source, depth, rows, columns; } Update;
+/* One addend of the matrix: an entry of a panel, and the coefficient that it is linear in. */
+typedef struct { int32_t entry, coefficient; } Term;
+
+typedef struct {
+    int32_t count, cells, electrodes, dofs;
+    const Panel *panels;
+    const int32_t *rows;   /* the unknown of each row of each panel */
+    const Update *updates; /* in the order of their targets */
+    const int32_t *places; /* for each row of each update, its row in the target */
+    const Term *terms;     /* in the order of their panels */
+    const double *weights; /* the factor of each term */
+} Plan;
+
+int lanes(void);
+void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
+           void *coefficients, void *factor, void *fields, int first_row, double *out);
+void exponentiate(double *x, size_t count);
+/* interface */
+
+#if defined(__AVX512F__)
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#define SWEEP 8 /* right-hand sides held in registers in the back substitution */
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16") for
+
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef int64_t bits __attribute__((vector_size(8 * LANES)));
+
+int lanes(void) { return LANES; }
+
+INLINE vec inverse_root(vec x) {
+    UNROLLED (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
+    return 1.0 / x;
+}
+
+/* target[row[i]][column[j]] -= a[i] · b[j] on an m × n tile, which lives in registers. */
+INLINE void tile(int m, int n, const vec *a, const vec *b, int stride, int depth, vec *target,
+                 int width, const int32_t *row, const int32_t *column) {
+    vec sum[4][3];
+    UNROLLED (int i = 0; i < m; i++)
+        UNROLLED (int j = 0; j < n; j++) sum[i][j] = a[i * stride] * b[j * stride];
+    for (int k = 1; k < depth; k++)
+        UNROLLED (int i = 0; i < m; i++)
+            UNROLLED (int j = 0; j < n; j++) sum[i][j] += a[i * stride + k] * b[j * stride + k];
+    UNROLLED (int i = 0; i < m; i++) {
+        vec *line = target + row[i] * width;
+        UNROLLED (int j = 0; j < n; j++) line[column[j]] -= sum[i][j];
+    }
+}
+
+/* n columns of an update: the tiles from their diagonal down. */
+INLINE void strip(int n, const vec *source, int stride, int depth, int rows, vec *target,
+                  int width, const int32_t *place) {
+    int i = 0;
+#define TILE(m) tile(m, n, source + i * stride, source, stride, depth, target, width, place + i, place)
+    for (; i + 4 <= rows; i += 4) TILE(4);
+    if (rows - i == 3) TILE(3);
+    else if (rows - i == 2) TILE(2);
+    else if (rows - i == 1) TILE(1);
+}
+
+static void update(const vec *source, int stride, int depth, int rows, int columns, vec *target,
+                   int width, const int32_t *place) {
+    int j = 0;
+#define STRIP(n) strip(n, source + j * stride, stride, depth, rows - j, target, width, place + j)
+    for (; j + 3 <= columns; j += 3) STRIP(3);
+    if (columns - j == 2) STRIP(2);
+    else if (columns - j == 1) STRIP(1);
+}
+
+/* Factorise n columns that are up to date. The diagonal keeps the reciprocals of the pivots. */
+INLINE void eliminate(int n, vec *block, int width, int rows) {
+    vec l[3][3];
+    UNROLLED (int i = 0; i < n; i++)
+        UNROLLED (int j = 0; j <= i; j++) {
+            vec x = block[i * width + j];
+            UNROLLED (int k = 0; k < j; k++) x -= l[i][k] * l[j][k];
+            block[i * width + j] = l[i][j] = i == j ? inverse_root(x) : x * l[j][j];
+        }
+    for (vec *line = block + n * width; line < block + rows * width; line += width) {
+        vec x[3];
+        UNROLLED (int j = 0; j < n; j++) {
+            x[j] = line[j];
+            UNROLLED (int k = 0; k < j; k++) x[j] -= x[k] * l[j][k];
+            line[j] = x[j] *= l[j][j];
+        }
+    }
+}
+
+static void factorise(const Plan *plan, const vec *coefficients, vec *factor,
+                      const int32_t *identity) {
+    const Term *term = plan->terms;
+    const double *weight = plan->weights;
+    const Update *u = plan->updates;
+    const int32_t *place = plan->places;
+    for (const Panel *p = plan->panels; p < plan->panels + plan->count; p++) {
+        vec *panel = factor + p->offset;
+        const int width = p->width, height = p->height;
+        memset(panel, 0, sizeof(vec) * width * height);
+        for (const Term *end = term + p->terms; term < end; term++)
+            panel[term->entry] += *weight++ * coefficients[term->coefficient];
+        for (const Update *end = u + p->updates; u < end; place += u++->rows)
+            update(factor + u->source, u->depth, u->depth, u->rows, u->columns, panel, width, place);
+        for (int j = 0; j < width; j += 3) {
+            const int n = width - j < 3 ? width - j : 3;
+            vec *line = panel + j * width;
+            if (j) update(line, width, j, height - j, n, panel, width, identity + j);
+            if (n == 3) eliminate(3, line + j, width, height - j);
+            else if (n == 2) eliminate(2, line + j, width, height - j);
+            else eliminate(1, line + j, width, height - j);
+        }
+    }
+}
+
+/* From the factor l of the grounded Schur complement, which is overwritten, to the L × L
+ * resistance matrix whose rows and columns sum to zero. */
+static void invert(vec *l, int L, vec *R, int stride) {
+    const int n = L - 1;
+    const vec zero = {0};
+    for (int j = 0; j < n; j++) /* column j of the inverse of l goes into row j */
+        for (int i = j + 1; i < n; i++) {
+            vec sum = zero;
+            for (int k = j; k < i; k++) sum -= l[i * n + k] * l[j * n + k];
+            l[j * n + i] = sum * l[i * n + i];
+        }
+    vec mean[L], total = zero;
+    for (int i = 0; i < L; i++)
+        for (int j = 0; j <= i; j++) {
+            vec sum = zero;
+            for (int k = i; k < n; k++) sum += l[i * n + k] * l[j * n + k];
+            R[i * stride + j] = R[j * stride + i] = sum;
+        }
+    for (int i = 0; i < L; i++) {
+        vec sum = zero;
+        for (int j = 0; j < L; j++) sum += R[i * stride + j];
+        total += mean[i] = sum * (1.0 / L);
+    }
+    total *= 1.0 / L;
+    for (int i = 0; i < L; i++)
+        for (int j = 0; j < L; j++) R[i * stride + j] += total - mean[i] - mean[j];
+}
+
+/* Extend the electrodes' potentials into the body. They are relative to the grounded last one. */
+static void substitute(const Plan *plan, const vec *factor, vec *fields, int stride) {
+    for (const Panel *p = plan->panels + plan->count - 2; p >= plan->panels; p--) {
+        const vec *panel = factor + p->offset;
+        const int32_t *row = plan->rows + p->rows;
+        for (vec *x = fields; x < fields + stride; x += SWEEP)
+            for (int j = p->width - 1; j >= 0; j--) {
+                vec sum[SWEEP] = {0};
+                for (int i = j + 1; i < p->height; i++)
+                    UNROLLED (int m = 0; m < SWEEP; m++)
+                        sum[m] -= panel[i * p->width + j] * x[(size_t)row[i] * stride + m];
+                UNROLLED (int m = 0; m < SWEEP; m++)
+                    x[(size_t)row[j] * stride + m] = sum[m] * panel[j * p->width + j];
+            }
+    }
+}
+
+INLINE void gather(vec *to, const double *from, size_t stride, int count, int used) {
+    const double *sample[LANES];
+    UNROLLED (int lane = 0; lane < LANES; lane++) sample[lane] = from + (lane < used ? lane : 0) * stride;
+    for (int k = 0; k < count; k++) {
+        vec x = {0};
+        UNROLLED (int lane = 0; lane < LANES; lane++) x[lane] = sample[lane][k];
+        to[k] = x;
+    }
+}
+
+/* For each sample, write the potentials of the unknowns from `first_row` on: `dofs` for the
+ * resistance matrix alone, or 0 for everything. `fields` has room for those rows, each padded to
+ * a multiple of SWEEP. A matrix that is not positive definite gives NaN. */
+void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
+           void *coefficients, void *factor, void *fields, int first_row, double *out) {
+    const int L = plan->electrodes, stride = (L + SWEEP - 1) / SWEEP * SWEEP;
+    const size_t rows = plan->dofs + L - first_row;
+    vec *c = coefficients, *x = fields, *R = x + (rows - L) * stride, ground[L];
+    int tallest = 0;
+    for (int k = 0; k < plan->count; k++)
+        if (plan->panels[k].height > tallest) tallest = plan->panels[k].height;
+    int32_t identity[tallest];
+    for (int k = 0; k < tallest; k++) identity[k] = k;
+
+    for (size_t done = 0; done < (size_t)batch; done += LANES) {
+        const int used = batch - done < LANES ? batch - done : LANES;
+        gather(c, sigma + done * plan->cells, plan->cells, plan->cells, used);
+        gather(c + plan->cells, zeta + done * zeta_stride, zeta_stride, L, used);
+        factorise(plan, c, factor, identity);
+        invert((vec *)factor + plan->panels[plan->count - 1].offset, L, R, stride);
+        if (!first_row) {
+            memcpy(ground, R + (L - 1) * stride, sizeof ground);
+            for (int i = 0; i < L; i++)
+                for (int m = 0; m < L; m++) R[i * stride + m] -= ground[m];
+            substitute(plan, factor, x, stride);
+            for (size_t i = 0; i < rows; i++)
+                for (int m = 0; m < L; m++) x[i * stride + m] += ground[m];
+        }
+        for (size_t i = 0; i < rows; i++)
+            for (int lane = 0; lane < used; lane++)
+                for (int m = 0; m < L; m++)
+                    out[((done + lane) * rows + i) * L + m] = x[i * stride + m][lane];
+    }
+}
+
+/* exp(x) = 2^k exp(r) with |r| <= ln(2)/2, where the Taylor series is exact to rounding. */
+INLINE vec exponential(vec x) {
+    static const double series[] = {
+        1.0 / 479001600, 1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320, 1.0 / 5040,
+        1.0 / 720,       1.0 / 120,      1.0 / 24,      1.0 / 6,      1.0 / 2,     1.0, 1.0};
+    const double rounder = 0x1.8p52; /* adding it leaves the nearest integer in the low bits */
+    const vec shifted = x * 1.4426950408889634 + rounder, k = shifted - rounder;
+    const vec r = x - k * 0x1.62e42fee00000p-1 - k * 0x1.a39ef35793c76p-33;
+    vec sum = r * series[0] + series[1];
+    UNROLLED (int n = 2; n < 13; n++) sum = sum * r + series[n];
+    return sum * (vec)(((bits)shifted + 1023) << 52);
+}
+
+void exponentiate(double *x, size_t count) {
+    enum { BLOCK = 16 * LANES };
+    size_t i = 0;
+    for (; i + BLOCK <= count; i += BLOCK) {
+        vec block[16];
+        bits ordinary = ~(bits){0};
+        memcpy(block, x + i, sizeof block);
+        UNROLLED (int k = 0; k < 16; k++) ordinary &= block[k] * block[k] < 700.0 * 700.0;
+        int64_t all = -1;
+        UNROLLED (int lane = 0; lane < LANES; lane++) all &= ordinary[lane];
+        if (!all) break;
+        UNROLLED (int k = 0; k < 16; k++) {
+            const vec y = exponential(block[k]);
+            memcpy(x + i + k * LANES, &y, sizeof y);
+        }
+    }
+    for (; i < count; i++) x[i] = exp(x[i]);
+}

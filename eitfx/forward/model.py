@@ -1,0 +1,132 @@
+"""The forward model: a domain, its contact impedances, and the solver that suits them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from dolfinx import fem
+from numpy.typing import ArrayLike
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, SolverError, require_choice, require_count
+from eitfx.base.parallel import log
+from eitfx.forward.batched import BatchedSolver
+from eitfx.forward.forms import BilinearForm, complete_electrode_model
+from eitfx.forward.jit import kernel
+from eitfx.forward.ksp import ITERATIVE, KSPSolver, direct_options
+from eitfx.forward.protocol import unbalanced
+from eitfx.forward.sizes import automatic_solver, degrees_of_freedom, memory
+from eitfx.forward.solver import Solver
+from eitfx.forward.symbolic import analyse
+from eitfx.forward.system import build_system
+from eitfx.geometry.domain import Domain, Field
+
+
+class Model:
+    """The complete electrode model on a domain.
+
+    Args:
+        domain: The body and its electrodes.
+        contact_impedance: z, one for all electrodes or one each. Without it, `reconstruct`
+            estimates it from the data.
+        degree: Of the Lagrange elements, 1 or 2.
+        solver: ``"batched"`` (SIMD Cholesky), ``"ksp"`` (PETSc Cholesky), ``"iterative"``
+            (PETSc CG with GAMG), or ``"auto"`` to choose by size.
+        petsc_options: Options for the KSP, such as ``{"ksp_rtol": 1e-8}``. Its options prefix
+            is ``eitfx_``.
+        form: Another bilinear form with the signature of `complete_electrode_model`.
+
+    Attributes:
+        solver: The name of the solver in use.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        contact_impedance: ArrayLike | None = None,
+        *,
+        degree: int = 1,
+        solver: str = "auto",
+        petsc_options: Mapping[str, object] | None = None,
+        form: BilinearForm = complete_electrode_model,
+    ) -> None:
+        require_count("degree", degree, 1, 2)
+        require_choice("solver", solver, ("auto", "batched", "ksp", "iterative"))
+        self.domain, self.degree = domain, degree
+        self.contact_impedance = None
+        if contact_impedance is not None:
+            self.contact_impedance = self._impedances(contact_impedance)
+
+        dofs = degrees_of_freedom(domain, degree)
+        if solver == "auto":
+            solver = automatic_solver(domain, degree)
+            solver = "ksp" if solver == "batched" and petsc_options else solver
+        self._notes = []
+        if solver == "batched" and isinstance(reason := kernel(), str):
+            self._notes.append(
+                f"The batched kernel is not available ({reason}), so the slower KSP solver is "
+                "used. Install a C compiler, or name one in CC."
+            )
+            log.warning(self._notes[-1])
+            solver = "ksp"
+        cure = "use a coarser mesh" + ("" if solver == "iterative" else ' or solver "iterative"')
+        job = f"the {solver} solver with {dofs:,} unknowns"
+        limits.require_memory(memory(domain, degree, solver), job, cure)
+
+        self.solver = solver
+        self._system = system = build_system(domain, degree, form)
+        self._solver: Solver
+        if solver == "batched":
+            self._solver = BatchedSolver(system, analyse(system))
+        else:
+            options = ITERATIVE if solver == "iterative" else direct_options(dofs)
+            self._solver = KSPSolver(system, {**options, **(petsc_options or {})})
+
+    def _impedances(self, values: ArrayLike | None) -> Floats:
+        if values is None:
+            if self.contact_impedance is None:
+                raise InputError("contact_impedance is needed to compute voltages; give it")
+            return self.contact_impedance
+        z, L = np.asarray(values, dtype=float), self.domain.electrodes
+        if z.shape not in ((), (L,)):
+            raise InputError(f"contact_impedance has {z.size} values; give one, or {L}")
+        if not (np.isfinite(z) & (z > 0)).all():
+            raise InputError("contact_impedance must be finite and above zero")
+        return np.broadcast_to(z, L).copy()
+
+    def _coefficients(self, conductivity: Field, z: ArrayLike | None) -> tuple[Floats, Floats]:
+        if isinstance(conductivity, np.ndarray) and conductivity.shape[1:] == (len(self.domain.cells),):
+            sigma = conductivity
+        else:
+            sigma = self.domain.values(conductivity)[None]
+        if not (np.isfinite(sigma) & (sigma > 0)).all():
+            raise InputError("the conductivity must be finite and above zero in every cell")
+        return sigma, 1 / self._impedances(z)[None]
+
+    def resistance(self, conductivity: Field, contact_impedance: ArrayLike | None = None) -> Floats:
+        """The matrix R, ``(L, L)``, that gives the electrodes' potentials as U = R I.
+
+        ``conductivity`` is anything that `Domain.values` takes. An array ``(batch, cells)`` gives
+        ``(batch, L, L)``.
+        """
+        R = _solved(self._solver.resistance(*self._coefficients(conductivity, contact_impedance)))
+        return R if isinstance(conductivity, np.ndarray) and conductivity.ndim == 2 else R[0]
+
+    def potential(self, conductivity: Field, currents: ArrayLike) -> fem.Function:
+        """The potential in the body for one current pattern, grounded so that Σ U = 0."""
+        currents = np.asarray(currents, dtype=float)
+        if currents.shape != (self.domain.electrodes,) or unbalanced(currents[None])[0]:
+            raise InputError(f"give {self.domain.electrodes} currents that sum to zero")
+        fields = _solved(self._solver.potentials(*self._coefficients(conductivity, None)))
+        u = fem.Function(self._system.space, name="potential")
+        u.x.array[:] = fields[0, : self._system.dofs] @ currents
+        return u
+
+
+def _solved(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise SolverError(
+            "the system is singular to working precision; check that the conductivity and the "
+            "contact impedance are in consistent units"
+        )
+    return values

@@ -1,0 +1,38 @@
+"""What each solver costs on a mesh, known before anything is built.
+
+The constants are fitted to ``benchmarks/scaling.py``.
+"""
+
+import math
+
+from eitfx.base import limits
+from eitfx.base.parallel import ranks_on_this_machine
+from eitfx.geometry.domain import Domain
+
+# By dimension: the unknowns up to which the batched solver is the fastest.
+_BATCHED_UP_TO = {2: 200_000, 3: 30_000}
+
+
+def degrees_of_freedom(domain: Domain, degree: int) -> int:
+    """Exact for degree 1; Euler's formula estimates the edges for degree 2."""
+    nodes, cells = len(domain.points), len(domain.cells)
+    return nodes if degree == 1 else 2 * nodes + round(cells * (1 if domain.dimension == 2 else 1.1))
+
+
+def memory(domain: Domain, degree: int, solver: str) -> float:
+    """The peak memory, in bytes, of building a model and solving with it."""
+    n = degrees_of_freedom(domain, degree)
+    entries = len(domain.cells) * math.comb(domain.dimension + degree, degree) ** 2
+    factor = 2.6 * n * math.log2(n) if domain.dimension == 2 else 3.2 * n**1.44
+    per_factor_entry = {"batched": 60, "ksp": 14, "iterative": 0}[solver]
+    per_field_entry = 80 if solver == "batched" else 40
+    solving = 20 * entries + per_factor_entry * factor + per_field_entry * n * domain.electrodes
+    return 2e8 + max(150 * entries, solving)
+
+
+def automatic_solver(domain: Domain, degree: int) -> str:
+    """The fastest solver that takes no more than half of this process's share of memory."""
+    share = limits.machine_memory() / ranks_on_this_machine() / 2
+    small = degrees_of_freedom(domain, degree) <= _BATCHED_UP_TO[domain.dimension]
+    direct = ("batched", "ksp") if small else ("ksp",)
+    return next((name for name in direct if memory(domain, degree, name) < share), "iterative")

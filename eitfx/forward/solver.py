@@ -1,0 +1,18 @@
+"""What a solver does: coefficients in, resistance matrices or potentials out, a batch at a time."""
+
+from typing import Protocol
+
+from eitfx.base.arrays import Floats
+
+
+class Solver(Protocol):
+    """``sigma`` is ``(batch, cells)``. ``zeta`` = 1/z is ``(batch, L)``, or ``(1, L)`` for all."""
+
+    def resistance(self, sigma: Floats, zeta: Floats) -> Floats:
+        """R in U = R I, ``(batch, L, L)``: symmetric, with rows that sum to zero."""
+
+    def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
+        """(u, U) for each current pattern eₘ − 1/L, ``(batch, dofs + L, L)``, with Σ U = 0.
+
+        The last L rows are R.
+        """

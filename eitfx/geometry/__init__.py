@@ -1,0 +1,1 @@
+"""Private. Domains with electrodes: built with gmsh or read from files, and checked."""

@@ -1,0 +1,42 @@
+"""Calls to gmsh, each in a process of its own.
+
+gmsh has one global state and crashes on some damaged files. In its own process it can neither
+disturb a model that the caller has open nor take the caller down with it.
+"""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from eitfx.base.errors import InputError, SolverError
+from eitfx.geometry.raw import Group, RawMesh
+
+
+def run_gmsh(job: str, **arguments: object) -> Any:
+    """Run the function called ``job`` in `gmsh_jobs`, and return its result."""
+    with tempfile.TemporaryDirectory() as folder:
+        answer = Path(folder, "answer")
+        process = subprocess.run(
+            [sys.executable, "-P", Path(__file__).with_name("gmsh_jobs.py"), answer],
+            input=pickle.dumps((job, arguments)),
+            capture_output=True,
+        )
+        if not answer.exists():
+            reason = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            if reason.startswith(("OSError", "ImportError", "ModuleNotFoundError")):
+                raise SolverError(f"gmsh cannot start ({reason}); see the installation manual")
+            raise InputError("gmsh crashed on it; if it is a file, it is damaged: export it again")
+        result = pickle.loads(answer.read_bytes())
+    if isinstance(result, str):
+        raise InputError(result)
+    return result
+
+
+def gmsh_mesh(job: str, **arguments: object) -> RawMesh:
+    """The mesh that a job of `gmsh_jobs` builds or reads."""
+    points, cells, facet_groups, cell_groups, notes = run_gmsh(job, **arguments)
+    facets, regions = ([Group(*g) for g in groups] for groups in (facet_groups, cell_groups))
+    return RawMesh(points, cells, facets, regions, notes)

@@ -1,0 +1,181 @@
+"""A mesh as plain arrays, and the checks that it passes before DOLFINx sees it."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError, require_count
+
+_ELECTRODE_NAME = re.compile(r"(?:electrode|elec|el|e)[\s_.#-]*(\d+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A tagged set of facets (rows of point numbers) or of cells (cell numbers)."""
+
+    tag: int
+    name: str
+    members: Ints
+
+    def __str__(self) -> str:
+        return f"'{self.name}'" if self.name else f"tag {self.tag}"
+
+
+@dataclass(frozen=True)
+class RawMesh:
+    """Points ``(n, 2 or 3)``, simplices ``(m, 3 or 4)``, and groups of facets and of cells."""
+
+    points: Floats
+    cells: Ints
+    facet_groups: Sequence[Group]
+    cell_groups: Sequence[Group] = ()
+    notes: list[str] = field(default_factory=list)
+
+
+def cell_volumes(points: Floats, cells: Ints) -> Floats:
+    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    return np.abs(np.linalg.det(edges)) / math.factorial(points.shape[1])
+
+
+def cell_diameters(points: Floats, cells: Ints) -> Floats:
+    ends = zip(*np.triu_indices(cells.shape[1], 1), strict=True)
+    lengths = [np.linalg.norm(points[cells[:, i]] - points[cells[:, j]], axis=1) for i, j in ends]
+    return np.max(lengths, axis=0)
+
+
+def number_rows(rows: Ints) -> Ints:
+    """Number the rows from 0, so that those with the same points share a number."""
+    rows = np.sort(rows, axis=1)
+    order = np.lexsort(rows.T)
+    numbers = np.zeros(len(rows), dtype=np.int64)
+    numbers[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
+    return numbers
+
+
+def pick_electrodes(raw: RawMesh, tags: Sequence[int] | None) -> list[Group]:
+    """The facet groups that are electrodes, in order: by ``tags``, by name, or else by tag."""
+    groups = {group.tag: group for group in raw.facet_groups}
+    listing = ", ".join(f"{tag} {group.name}".strip() for tag, group in sorted(groups.items()))
+    if not groups:
+        kind = "Curve" if raw.cells.shape[1] == 3 else "Surface"
+        raise InputError(
+            "no facets are tagged, so there are no electrodes; give each a group, as in "
+            f'Physical {kind}("electrode_1") = {{...}}; (MSH 2.2 loses groups with "save all")'
+        )
+    if tags is not None:
+        for tag in tags:
+            if tag not in groups or list(tags).count(tag) > 1:
+                raise InputError(f"facet tag {tag} is missing or listed twice; there are {listing}")
+        return [groups[tag] for tag in tags]
+
+    named: dict[int, Group] = {}
+    for group in groups.values():
+        match = _ELECTRODE_NAME.fullmatch(group.name.strip())
+        if match and (first := named.setdefault(int(match[1]), group)) is not group:
+            raise InputError(f"groups {first} and {group} have one number; merge or rename them")
+    if named:
+        if max(named) - min(named) >= len(named):
+            raw.notes.append("The electrodes' names skip numbers; they are counted 1, 2, 3, ...")
+        return [named[number] for number in sorted(named)]
+    unnamed = [group for _, group in sorted(groups.items()) if not group.name]
+    if not unnamed:
+        raise InputError(
+            f"no facet group is named like an electrode (there are {listing}); name them "
+            "electrode_1, electrode_2, ... or list them as [electrodes] tags = [...]"
+        )
+    order = ", ".join(str(group.tag) for group in unnamed)
+    raw.notes.append(f"The facet groups have no names, so electrodes are ordered by tag: {order}.")
+    return unnamed
+
+
+def checked(raw: RawMesh, tags: Sequence[int] | None = None) -> RawMesh:
+    """``raw`` without unused points or repeated cells, its facet groups the electrodes in order."""
+    if len(raw.cells) > limits.CELLS:
+        raise InputError(f"{len(raw.cells):,} cells are over the limit of {limits.CELLS:,}")
+    electrodes = pick_electrodes(raw, tags)
+    require_count("the number of electrodes", len(electrodes), 2, limits.ELECTRODES)
+    for indices in (raw.cells, *(group.members for group in electrodes)):
+        if indices.size == 0 or indices.min() < 0 or indices.max() >= len(raw.points):
+            raise InputError("a group is empty or refers to missing points; export the mesh again")
+
+    _, first, new_cell = np.unique(number_rows(raw.cells), return_index=True, return_inverse=True)
+    _check_electrodes(raw.points, raw.cells[first], electrodes)
+    used, cells = np.unique(raw.cells[first], return_inverse=True)
+    points = _flattened(raw.points[used], cells.shape[1] - 1)
+    _check_cells(points, cells)
+    return RawMesh(
+        points,
+        cells,
+        [Group(g.tag, g.name, np.searchsorted(used, g.members)) for g in electrodes],
+        [Group(g.tag, g.name, np.unique(new_cell[g.members])) for g in raw.cell_groups],
+        raw.notes,
+    )
+
+
+def _near(points: Floats) -> str:
+    return "near (" + ", ".join(f"{x:.4g}" for x in points.mean(axis=0)) + ")"
+
+
+def _flattened(points: Floats, dimension: int) -> Floats:
+    if not np.isfinite(points).all():
+        raise InputError("some coordinates are not finite; export the mesh again")
+    extent = np.ptp(points, axis=0)
+    if len(extent) < dimension or extent[dimension:].sum() > 1e-8 * extent.max():
+        raise InputError(
+            "it has only triangles, and they are not in a plane z = constant; for a 3D body add "
+            'Physical Volume("body") = {...}; and mesh with gmsh -3'
+        )
+    return np.ascontiguousarray(points[:, :dimension], dtype=np.float64)
+
+
+def _check_cells(points: Floats, cells: Ints) -> None:
+    flat = cell_volumes(points, cells) <= 1e-12 * cell_diameters(points, cells) ** points.shape[1]
+    if flat.any():
+        raise InputError(f"a cell {_near(points[cells[flat][0]])} has no volume; mesh it again")
+    ends = np.repeat(cells[:, 0], cells.shape[1]), cells.ravel()
+    graph = sparse.coo_array((np.ones(cells.size), ends), shape=(len(points),) * 2)
+    count, piece = connected_components(graph, directed=False)
+    if count > 1:
+        smallest = points[piece == np.bincount(piece).argmin()]
+        raise InputError(
+            f"the mesh is in {count} disconnected pieces, one of them {_near(smallest)}; "
+            "join the parts with BooleanFragments or Coherence, or remove the loose one"
+        )
+
+
+def _check_electrodes(points: Floats, cells: Ints, electrodes: Sequence[Group]) -> None:
+    sides = np.concatenate([np.delete(cells, k, axis=1) for k in range(cells.shape[1])])
+    numbers = number_rows(np.concatenate([sides, *(group.members for group in electrodes)]))
+    neighbours = np.bincount(numbers[: len(sides)], minlength=numbers.max() + 1)
+    if neighbours.max() > 2:
+        side = sides[neighbours[numbers[: len(sides)]].argmax()]
+        raise InputError(f"cells overlap {_near(points[side])}; mesh it again")
+
+    pick = "; if some groups are not electrodes, list those that are as [electrodes] tags = [...]"
+    facet_owner, point_owner = np.full(len(neighbours), -1), np.full(len(points), -1)
+    start = len(sides)
+    for k, group in enumerate(electrodes):
+        facets = numbers[start : start + len(group.members)]
+        start += len(facets)
+        where = _near(points[group.members.ravel()])
+        if neighbours[facets].min() == 0:
+            raise InputError(
+                f"electrode {group} {where} is not made of the cells' facets; embed it in the "
+                "boundary with BooleanFragments, and give every region a physical group"
+            )
+        if neighbours[facets].max() == 2:
+            raise InputError(
+                f"electrode {group} {where} lies inside the domain; cut a hole for it{pick}"
+            )
+        if (other := facet_owner[facets].max()) >= 0:
+            raise InputError(f"electrodes {electrodes[other]} and {group} share a facet{pick}")
+        if (other := point_owner[group.members].max()) >= 0:
+            raise InputError(f"electrodes {electrodes[other]} and {group} touch; leave a gap{pick}")
+        facet_owner[facets] = point_owner[group.members] = k

@@ -1,0 +1,1 @@
+"""Private. From measurements to a posterior: noise, calibration, proposals, estimator."""

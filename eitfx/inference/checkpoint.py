@@ -1,0 +1,71 @@
+"""The estimator's state on disk, so that an interrupted run resumes to the same numbers."""
+
+import time
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.base.files import atomically
+from eitfx.inference.estimator import State
+from eitfx.inference.tally import Tally
+
+FORMAT = 1
+
+
+class Checkpoint:
+    """A ``.npz`` file, replaced atomically.
+
+    It belongs to one set of inputs. Those that are plain data are known by their ``digest``; the
+    rest, users' functions included, by the numbers in ``probe`` that they produce.
+    """
+
+    def __init__(self, path: Path, digest: str, probe: Floats) -> None:
+        self.path, self._digest, self._probe, self._due = path, digest, probe, 0.0
+
+    def load(self, most_nodes: int) -> State | None:
+        if not self.path.exists():
+            return None
+        cure = "delete it, use another output folder, or pass --overwrite"
+        try:
+            with self.path.open("rb") as stream, np.load(stream) as file:
+                stored = dict(file)
+            version = int(stored["format"])
+            if version <= FORMAT:
+                digest, probe, state = str(stored["digest"]), stored["probe"], _state(stored)
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"{self.path}: this checkpoint is damaged; {cure}") from None
+        if version > FORMAT:
+            raise InputError(f"{self.path}: it has the later format {version}; upgrade eitfx")
+        same = digest == self._digest and probe.shape == self._probe.shape
+        if not (same and np.allclose(probe, self._probe, rtol=1e-6, atol=0, equal_nan=True)):
+            raise InputError(f"{self.path}: this checkpoint is from other inputs; {cure}")
+        if state.nodes > most_nodes:
+            raise InputError(f"{self.path}: it is at {state.nodes:,} nodes already; {cure}")
+        return state
+
+    def save(self, state: State, *, now: bool) -> None:
+        """Unless ``now``, at most every second and with at most 2% of the time spent on it."""
+        began = time.monotonic()
+        if not now and began < self._due:
+            return
+        arrays = {
+            f"{item.name}_{shift}": getattr(tally, item.name)
+            for shift, tally in enumerate(state.tallies)
+            for item in fields(Tally)
+        }
+        arrays |= {"format": FORMAT, "digest": self._digest, "probe": self._probe}
+        with atomically(self.path) as scratch, scratch.open("wb") as file:
+            np.savez(file, shifts=len(state.tallies), history=state.history, **arrays)
+        self._due = began + max(1.0, 50 * (time.monotonic() - began))
+
+
+def _state(stored: dict[str, np.ndarray]) -> State:
+    tallies = []
+    for shift in range(int(stored["shifts"])):
+        values = (stored[f"{item.name}_{shift}"] for item in fields(Tally))
+        tallies.append(Tally(*(value if value.ndim else value.item() for value in values)))
+    return State(tallies, [(int(n), float(error), float(ess)) for n, error, ess in stored["history"]])

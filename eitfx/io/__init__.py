@@ -1,0 +1,1 @@
+"""Private. Measurement files, study files, results and checkpoints."""

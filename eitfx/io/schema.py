@@ -1,0 +1,144 @@
+"""The keys of a study file and their types. Defaults belong to the functions that take them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Point = Annotated[list[float], Field(min_length=2, max_length=3)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+    def given(self, *leaving_out: str) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude=set(leaving_out))
+
+
+class Mesh(Section):
+    file: str | None = None
+    facets: str | None = None
+    shape: Literal["disk", "ellipse", "outline", "cylinder", "box"] | None = None
+    radius: Positive | None = None
+    height: Positive | None = None
+    semi_axes: list[Positive] | None = None
+    points: list[Point] | None = None
+    lengths: list[Positive] | None = None
+    size: Positive | None = None
+    max_diameter: Positive | None = None
+    refinement: Positive | None = None
+
+
+class Electrodes(Section):
+    contact_impedance: Positive | list[Positive] | None = None
+    tags: list[int] | None = None
+    count: int | None = None
+    width: Positive | list[Positive] | None = None
+    height: Positive | None = None
+    diameter: Positive | None = None
+    rings: list[float] | None = None
+    first_angle: float | None = None
+    clockwise: bool | None = None
+    angles: list[float] | None = None
+    positions: list[Point] | None = None
+
+
+class Solver(Section):
+    kind: str = "auto"
+    degree: int = 1
+    petsc_options: dict[str, Any] | None = None
+
+
+class Protocol(Section):
+    drive: str | list[list[float]] = "star"
+    measure: str | list[list[float]] | None = None
+    current: float = 1.0
+    include_driven: bool | None = None
+    order: Literal["fixed", "rotating"] = "fixed"
+
+
+class Inclusion(Section):
+    center: Point
+    radius: Positive
+    conductivity: Positive
+
+
+class Phantom(Section):
+    background: Positive = 1.0
+    inclusions: list[Inclusion] = []
+    prior_seed: Seed | None = None
+    reference: bool = False
+
+
+class Data(Section):
+    file: str | None = None
+    reference: str | None = None
+    first_electrode: Literal[0, 1] = 1
+
+
+class Noise(Section):
+    variance: Positive | None = None
+    relative: Positive | None = None
+    covariance: str | None = None
+    seed: Seed = 0
+
+
+class Prior(Section):
+    kind: Literal["sine", "matern", "squared-exponential", "level-set"] = "matern"
+    terms: int | None = None
+    length: Positive | None = None
+    background: Positive | None = None
+    decay: Positive | None = None
+    amplitude: Positive | None = None
+    center: Point | None = None
+    std: Positive | None = None
+    smoothness: Positive | None = None
+    contrast: Positive | None = None
+    share: Positive | None = None
+    edge: Positive | None = None
+
+
+class Region(Section):
+    conductivity: Positive
+    known: bool = False
+
+
+class Sampling(Section):
+    proposal: str | None = None
+    rule: str | None = None
+    nodes: int | None = None
+    shifts: int | None = None
+    seed: int | None = None
+    tolerance: Positive | None = None
+    max_nodes: int | None = None
+    vector: str | None = None
+    summability: Positive | None = None
+    gevrey: Positive | None = None
+    tent: bool | None = None
+
+
+class Quantity(Section):
+    region: str | None = None
+    center: Point | None = None
+    radius: Positive | None = None
+
+
+class Output(Section):
+    level: Annotated[float, Field(gt=0, lt=1)] | None = None
+    threshold: Annotated[float, Field(gt=1)] | None = None
+
+
+class Settings(Section):
+    mesh: Mesh = Mesh()
+    electrodes: Electrodes = Electrodes()
+    solver: Solver = Solver()
+    protocol: Protocol | None = None
+    phantom: Phantom | None = None
+    data: Data = Data()
+    noise: Noise = Noise()
+    prior: Prior = Prior()
+    regions: dict[str, Region] = {}
+    sampling: Sampling = Sampling()
+    quantities: dict[str, Quantity] = {}
+    output: Output = Output()

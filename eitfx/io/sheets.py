@@ -1,0 +1,85 @@
+"""Text files and spreadsheets as rows of cells, and cells as numbers."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.base.files import decode
+
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+_DASHES = str.maketrans("−–—‐", "----", "\ufeff\u200b")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of a row, trimmed and in lower case, and its number as an editor shows it."""
+
+    number: int
+    cells: list[str]
+
+
+def _row(number: int, cells: Sequence[object]) -> Row:
+    texts = (unicodedata.normalize("NFKC", str(cell)).translate(_DASHES) for cell in cells)
+    return Row(number, [text.strip().strip("\"'“”‘’").strip().lower() for text in texts])
+
+
+def text_sheets(raw: bytes) -> Iterator[list[Row]]:
+    """The text split in each way that a table may be delimited; its content tells which is right."""
+    text = decode(raw).rstrip("\n")
+    for delimiter in "\t;,|":
+        if delimiter in text:
+            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+            try:
+                yield [_row(reader.line_num, cells) for cells in reader]
+            except csv.Error:
+                continue
+    glued = re.sub(r"(?<=\w)[ \t]+(?=[\[(])", "", text)  # a unit stays with its name
+    yield [_row(number, line.split()) for number, line in enumerate(glued.split("\n"), 1)]
+
+
+def workbook_sheets(raw: bytes) -> list[list[Row]]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = [book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names]
+    except CalamineError:
+        raise InputError("the spreadsheet is damaged or locked; save it again, or as CSV") from None
+    return [[_row(number, cells) for number, cells in enumerate(sheet, 1)] for sheet in sheets]
+
+
+def _plain(cell: str) -> str:
+    """With a decimal point and no thousands separators. Of two marks, the last is the decimal."""
+    if "," in cell and "." in cell:
+        if not re.fullmatch(r"[+-]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,)\d*", cell):
+            return cell
+        cell = cell.replace("." if cell.rfind(",") > cell.rfind(".") else ",", "")
+    return re.sub(r"(?<=\d) (?=\d{3}\b)", "", cell).replace(",", ".").replace("d", "e")
+
+
+def is_numeric(cell: str) -> bool:
+    return cell in _MISSING or bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def numbers(rows: Sequence[Row], columns: Sequence[int], names: Sequence[str]) -> Floats:
+    """Some columns of ``rows`` as an array, with NaN for empty cells."""
+    values = np.full((len(rows), len(columns)), np.nan)
+    has_point = any(re.fullmatch(r"[^,]*\.[^,]*", row.cells[k]) for row in rows for k in columns)
+    for i, row in enumerate(rows):
+        for j, (k, name) in enumerate(zip(columns, names, strict=True)):
+            if (cell := row.cells[k]) in _MISSING:
+                continue
+            place = f"line {row.number}, column {name}: '{cell[:30]}'"
+            if not _NUMBER.fullmatch(plain := _plain(cell)) or not abs(float(plain)) < 1e100:
+                raise InputError(f"{place} is not a number; correct it, or leave the cell empty")
+            if has_point and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
+                raise InputError(f"{place} is ambiguous among decimal points; remove the comma")
+            values[i, j] = float(plain)
+    return values

@@ -1,0 +1,1 @@
+"""Private. Pictures of fields and curves, and the HTML report."""

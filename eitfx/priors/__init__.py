@@ -1,0 +1,1 @@
+"""Private. Maps from parameters to a conductivity per cell."""

@@ -1,0 +1,68 @@
+"""The paper's prior."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eitfx.base.arrays import Ints
+from eitfx.base.errors import InputError, require_positive
+from eitfx.geometry.domain import Domain, Field
+from eitfx.priors.prior import BasisPrior, require_terms
+
+
+class SinePrior(BasisPrior):
+    """σ = exp(Σⱼ yⱼ ψⱼ) with y uniform on (−½, ½) and, for k in ℕ² or ℕ³ by rising |k|,
+
+    ψⱼ(x) = amplitude / |k|^(2 decay) · Πᵢ sin(π kᵢ (xᵢ − centerᵢ) / length).
+
+    Args:
+        domain: Where it lives.
+        terms: The number of basis functions.
+        decay: The paper's ϑ.
+        amplitude: Scales every ψⱼ.
+        length: By default, half the longest side of the domain's bounding box.
+        center: By default the centre of that box; but the origin, as in the paper, if ``length``
+            is given and the origin lies in the box.
+
+    The other arguments are those of `Prior`.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        *,
+        terms: int = 20,
+        decay: float = 2.0,
+        amplitude: float = 5.0,
+        length: float | None = None,
+        center: Sequence[float] | None = None,
+        background: Field | None = None,
+        known: Sequence[str] = (),
+    ) -> None:
+        require_terms(domain, terms)
+        require_positive(decay=decay, amplitude=amplitude, length=length)
+        low, high = domain.points.min(axis=0), domain.points.max(axis=0)
+        if center is None:
+            at_origin = length is not None and (low <= 0).all() and (high >= 0).all()
+            center = (0 * low if at_origin else (low + high) / 2).tolist()
+        if len(center) != domain.dimension:
+            raise InputError(f"center has {len(center)} coordinates; give {domain.dimension}")
+        length = length or float((high - low).max() / 2)
+
+        k = _wave_numbers(terms, domain.dimension)
+        self._norms = amplitude * (k**2).sum(axis=1) ** -float(decay)
+        basis = np.repeat(self._norms[:, None], len(domain.cells), axis=1)
+        for k_i, x_i in zip(k.T, (domain.midpoints - center).T, strict=True):
+            basis *= np.sin(np.outer(k_i, np.pi * x_i / length))
+        super().__init__(domain, basis, distribution="uniform", background=background, known=known)
+        self._decay = 2 * decay / domain.dimension
+        self._settings |= {"kind": "sine", "decay": decay, "amplitude": amplitude}
+        self._settings |= {"length": length, "center": list(center)}
+
+
+def _wave_numbers(count: int, dimension: int) -> Ints:
+    """The ``count`` shortest vectors of positive integers; ties in lexicographic order."""
+    reach = math.ceil(math.sqrt(dimension) * math.ceil(count ** (1 / dimension)))
+    k = np.indices((reach,) * dimension).reshape(dimension, -1).T + 1
+    return k[np.argsort((k**2).sum(axis=1), kind="stable")[:count]]

@@ -1,0 +1,1 @@
+"""Private. Lattice rules and their construction. Nothing here knows of EIT."""
