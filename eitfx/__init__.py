@@ -1,1 +1,61 @@
-from mpi4py import MPI
+"""Bayesian electrical impedance tomography with FEniCSx and quasi-Monte Carlo.
+
+The names in ``__all__`` are the public interface, and stay. Every subpackage, and every name that
+starts with an underscore, is private and may change.
+"""
+
+import importlib.metadata as _metadata
+
+from mpi4py import MPI as _MPI  # noqa: F401  (has to be loaded before DOLFINx)
+
+from eitfx.base.errors import InputError, SolverError
+from eitfx.base.parallel import abort_together as _abort_together
+from eitfx.forward.forms import complete_electrode_model
+from eitfx.forward.model import Model
+from eitfx.forward.protocol import Measurements, Protocol
+from eitfx.geometry.domain import Domain
+from eitfx.geometry.files import read_mesh, write_mesh
+from eitfx.geometry.planar import disk
+from eitfx.inference.noise import Noise, simulate
+from eitfx.inference.reconstruction import reconstruct
+from eitfx.inference.result import Result
+from eitfx.inference.sampling import Sampling
+from eitfx.io.convergence import convergence
+from eitfx.io.measurements import read_measurements, write_measurements
+from eitfx.io.results import load
+from eitfx.io.study import Study
+from eitfx.output import draw_mesh, save, show
+from eitfx.priors.prior import BasisPrior, Prior
+from eitfx.priors.sine import SinePrior
+
+__version__ = _metadata.version("eitfx")
+__all__ = [
+    "BasisPrior",
+    "Domain",
+    "InputError",
+    "Measurements",
+    "Model",
+    "Noise",
+    "Prior",
+    "Protocol",
+    "Result",
+    "Sampling",
+    "SinePrior",
+    "SolverError",
+    "Study",
+    "complete_electrode_model",
+    "convergence",
+    "disk",
+    "draw_mesh",
+    "load",
+    "read_measurements",
+    "read_mesh",
+    "reconstruct",
+    "save",
+    "show",
+    "simulate",
+    "write_measurements",
+    "write_mesh",
+]
+
+_abort_together()

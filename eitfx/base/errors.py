@@ -21,7 +21,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        message = str(error).replace(f"{place}: ", "")
+        raise InputError(f"{place}: {message}") from None
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:

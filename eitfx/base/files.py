@@ -25,7 +25,9 @@ def require_file(path: Path, limit: int) -> None:
     if size == 0:
         raise InputError("the file is empty; save it again")
     if size > limit:
-        raise InputError(f"its {size:,} bytes are over the limit of {limit:,}; is it the right file?")
+        raise InputError(
+            f"its {size:,} bytes are over the limit of {limit:,}; is it the right file?"
+        )
 
 
 def decode(raw: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from collections.abc import Callable, Sequence
 from types import TracebackType
 
@@ -9,6 +10,7 @@ from mpi4py import MPI
 
 WORLD = MPI.COMM_WORLD
 _MACHINES = WORLD.allgather(MPI.Get_processor_name())
+_FAILURES = WORLD.Dup()  # apart from WORLD, where other ranks may be in a collective of their own
 
 log = logging.getLogger("eitfx")
 log.addFilter(lambda record: WORLD.rank == 0)
@@ -53,3 +55,13 @@ def abort_together() -> None:
 
     if WORLD.size > 1:
         sys.excepthook = abort
+
+
+def all_ranks_arrive(seconds: float = 5.0) -> bool:
+    """Whether every rank calls this in time, as they do after an error that they all met."""
+    barrier, deadline = _FAILURES.Ibarrier(), time.monotonic() + seconds
+    while not barrier.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True

@@ -32,7 +32,9 @@ class BatchedSolver:
         given = (ffi.from_buffer("double[]", array) for array in (sigma, zeta))
         work = (ffi.from_buffer(a) for a in (self._coefficients, self._factor, self._fields))
         stride = L if len(zeta) > 1 else 0
-        kernel().solve(self._plan, batch, *given, stride, *work, first, ffi.from_buffer("double[]", out))
+        kernel().solve(
+            self._plan, batch, *given, stride, *work, first, ffi.from_buffer("double[]", out)
+        )
         return out
 
     def resistance(self, sigma: Floats, zeta: Floats) -> Floats:

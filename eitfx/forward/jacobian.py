@@ -38,7 +38,9 @@ def sensitivities(
         yield block, out
 
 
-def conductivity_jacobian(system: System, potentials: Floats, tangents: Sequence[Tangent]) -> Floats:
+def conductivity_jacobian(
+    system: System, potentials: Floats, tangents: Sequence[Tangent]
+) -> Floats:
     """∂R/∂y for the parameters of each tangent in turn, with no array of readings × cells."""
     L = system.electrodes
     columns = []

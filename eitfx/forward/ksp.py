@@ -42,7 +42,9 @@ class KSPSolver:
     def __init__(self, system: System, options: Mapping[str, object]) -> None:
         self._system = system
         n, L = system.size, system.electrodes
-        lower = sparse.csr_array((np.arange(1, len(system.rows) + 1), (system.rows, system.columns)))
+        lower = sparse.csr_array(
+            (np.arange(1, len(system.rows) + 1), (system.rows, system.columns))
+        )
         full = lower.maximum(lower.T).tocsr()
         full.sort_indices()
         self._entry = full.data - 1

@@ -95,7 +95,9 @@ class Model:
         return np.broadcast_to(z, L).copy()
 
     def _coefficients(self, conductivity: Field, z: ArrayLike | None) -> tuple[Floats, Floats]:
-        if isinstance(conductivity, np.ndarray) and conductivity.shape[1:] == (len(self.domain.cells),):
+        if isinstance(conductivity, np.ndarray) and conductivity.shape[1:] == (
+            len(self.domain.cells),
+        ):
             sigma = conductivity
         else:
             sigma = self.domain.values(conductivity)[None]

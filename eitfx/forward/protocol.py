@@ -72,7 +72,9 @@ class Protocol:
         for k, injection in enumerate(pattern):
             first = injection.argmax() if order == "rotating" else 0
             channels = np.roll(np.arange(len(probes)), -first)
-            pairs += [(k, m) for m in channels if include_driven or not (probes[m] * injection).any()]
+            pairs += [
+                (k, m) for m in channels if include_driven or not (probes[m] * injection).any()
+            ]
         if not pairs:
             raise InputError("every difference involves a driven electrode; set include_driven")
         return cls(current * pattern, probes, pairs)
@@ -168,7 +170,9 @@ class Measurements:
     def __post_init__(self) -> None:
         voltages = np.asarray(self.voltages, dtype=float).ravel()
         if len(voltages) != len(self.protocol):
-            raise InputError(f"{len(voltages)} voltages are given for {len(self.protocol)} readings")
+            raise InputError(
+                f"{len(voltages)} voltages are given for {len(self.protocol)} readings"
+            )
         present = ~np.isnan(voltages)
         if np.isinf(voltages).any():
             raise InputError(f"reading {np.isinf(voltages).argmax() + 1} is infinite; leave it out")

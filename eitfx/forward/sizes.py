@@ -16,7 +16,9 @@ _BATCHED_UP_TO = {2: 200_000, 3: 30_000}
 def degrees_of_freedom(domain: Domain, degree: int) -> int:
     """Exact for degree 1; Euler's formula estimates the edges for degree 2."""
     nodes, cells = len(domain.points), len(domain.cells)
-    return nodes if degree == 1 else 2 * nodes + round(cells * (1 if domain.dimension == 2 else 1.1))
+    return (
+        nodes if degree == 1 else 2 * nodes + round(cells * (1 if domain.dimension == 2 else 1.1))
+    )
 
 
 def memory(domain: Domain, degree: int, solver: str) -> float:

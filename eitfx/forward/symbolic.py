@@ -111,7 +111,9 @@ def tables(system: System, panels: list[Panel]) -> dict[str, np.ndarray]:
     for target, sources in enumerate(incoming):
         for source, start, stop in sources:
             depth = width[source]
-            updates.append((offset[source] + start * depth, depth, height[source] - start, stop - start))
+            updates.append(
+                (offset[source] + start * depth, depth, height[source] - start, stop - start)
+            )
             places.append(np.searchsorted(rows[target], rows[source][start:]))
 
     terms = system.assembly.tocoo()

@@ -15,7 +15,15 @@ from numpy.typing import ArrayLike
 from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import InputError, suggestion
 from eitfx.base.parallel import log
-from eitfx.geometry.raw import (Group, RawMesh, cell_diameters, cell_volumes, checked, number_rows, pick_electrodes)
+from eitfx.geometry.raw import (
+    Group,
+    RawMesh,
+    cell_diameters,
+    cell_volumes,
+    checked,
+    number_rows,
+    pick_electrodes,
+)
 
 type Field = ArrayLike | fem.Function | Callable[[Floats], ArrayLike] | Mapping[str, float]
 
@@ -61,7 +69,9 @@ class Domain:
         regions = {}
         if cell_tags is not None:
             cells = np.arange(len(raw.cells))
-            regions = {str(t): np.isin(cells, cell_tags.find(t)) for t in np.unique(cell_tags.values)}
+            regions = {
+                str(t): np.isin(cells, cell_tags.find(t)) for t in np.unique(cell_tags.values)
+            }
         self._adopt(mesh, [group.members for group in pick_electrodes(raw, tags)], regions, ())
 
     @classmethod

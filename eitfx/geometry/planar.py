@@ -75,7 +75,9 @@ def place(
 ) -> Floats:
     """Where each electrode starts and ends, ``(count, 2)``, as shares of the perimeter."""
     if centers is not None and count not in (None, len(centers)):
-        raise InputError(f"{len(centers)} positions are given for {count} electrodes; give one each")
+        raise InputError(
+            f"{len(centers)} positions are given for {count} electrodes; give one each"
+        )
     if centers is None:
         if count is None:
             raise InputError("give the number of electrodes, or their positions")

@@ -10,6 +10,7 @@ import numpy as np
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
 from eitfx.base.files import atomically
+from eitfx.base.parallel import log
 from eitfx.inference.estimator import State
 from eitfx.inference.tally import Tally
 
@@ -26,9 +27,20 @@ class Checkpoint:
     def __init__(self, path: Path, digest: str, probe: Floats) -> None:
         self.path, self._digest, self._probe, self._due = path, digest, probe, 0.0
 
-    def load(self, most_nodes: int) -> State | None:
+    def load(self, most_nodes: int, overwrite: bool) -> State | None:
+        """The state to go on from. One that does not fit is an error, unless ``overwrite``."""
         if not self.path.exists():
             return None
+        try:
+            state = self._read(most_nodes)
+        except InputError:
+            if overwrite:
+                return None
+            raise
+        log.info("Resuming from %s at %s nodes.", self.path, f"{state.nodes:,}")
+        return state
+
+    def _read(self, most_nodes: int) -> State:
         cure = "delete it, use another output folder, or pass --overwrite"
         try:
             with self.path.open("rb") as stream, np.load(stream) as file:
@@ -68,4 +80,6 @@ def _state(stored: dict[str, np.ndarray]) -> State:
     for shift in range(int(stored["shifts"])):
         values = (stored[f"{item.name}_{shift}"] for item in fields(Tally))
         tallies.append(Tally(*(value if value.ndim else value.item() for value in values)))
-    return State(tallies, [(int(n), float(error), float(ess)) for n, error, ess in stored["history"]])
+    return State(
+        tallies, [(int(n), float(error), float(ess)) for n, error, ess in stored["history"]]
+    )

@@ -69,7 +69,7 @@ class Estimator:
         self.posterior, self.proposal, self.rule, self.tent = posterior, proposal, rule, tent
         self.quantities = quantities
         self.cells = len(posterior.model.domain.cells)
-        self.center = self._values(posterior.unknowns.conductivity(center[None]))[0]
+        self.center = self.values(posterior.unknowns.conductivity(center[None]))[0]
         self.state = State([self._empty() for _ in range(shifts)])
         self.kept = max(int(np.clip(2**25 // self.cells, 1024, 16384)) // shifts, 8)
 
@@ -83,7 +83,8 @@ class Estimator:
     def _empty(self) -> Tally:
         return Tally.empty(len(self.center), self.posterior.unknowns.dimension)
 
-    def _values(self, sigma: Floats) -> Floats:
+    def values(self, sigma: Floats) -> Floats:
+        """What is averaged: the conductivities, and then the quantities."""
         columns = []
         for name, quantity in self.quantities.items():
             columns.append(np.asarray(quantity(sigma.copy()), dtype=float))
@@ -101,7 +102,7 @@ class Estimator:
             sigma = self.posterior.unknowns.conductivity(y[rows])
             if self.proposal.weighted:
                 log_weights[rows] += self.posterior.log_likelihood(y[rows], sigma)
-            values = self._values(sigma)
+            values = self.values(sigma)
             tally.add(log_weights[rows], np.subtract(values, self.center, out=values))
         tally.keep(start, log_weights, y, self.kept)
         return tally

@@ -74,4 +74,6 @@ def compress(protocol: Protocol, voltages: Floats, covariance: Floats) -> Likeli
     remainder = np.sum((data - directions[:, :rank] @ target) ** 2)
     log_root += np.log(abs(triangle.diagonal())).sum()
     log_scale = -log_root - freedom / 2 * np.log(2 * np.pi)
-    return Likelihood(values[:rank, None] * rows[:rank], target, log_scale, remainder, freedom - rank)
+    return Likelihood(
+        values[:rank, None] * rows[:rank], target, log_scale, remainder, freedom - rank
+    )

@@ -101,5 +101,7 @@ class Sampling:
                 "use the default vector, or build one with 'eitfx lattice'"
             )
         if (even := vector[:dimension] % 2 == 0).any():
-            raise InputError(f"{name}: component {even.argmax() + 1} is even; 2ᵐ nodes need odd ones")
+            raise InputError(
+                f"{name}: component {even.argmax() + 1} is even; 2ᵐ nodes need odd ones"
+            )
         return vector[:dimension]

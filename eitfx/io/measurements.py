@@ -96,22 +96,31 @@ def write_measurements(data: Measurements, path: PathLike) -> None:
     protocol, path = data.protocol, Path(path)
     table = np.full((len(protocol.currents), len(protocol.probes)), np.nan)
     table[tuple(protocol.pairs.T)] = data.voltages
-    currents, probes = protocol.currents[protocol.pairs[:, 0]], protocol.probes[protocol.pairs[:, 1]]
+    currents, probes = (
+        protocol.currents[protocol.pairs[:, 0]],
+        protocol.probes[protocol.pairs[:, 1]],
+    )
     dipoles = all(((rows != 0).sum(axis=1) == 2).all() for rows in (currents, probes))
 
     def write() -> None:
         with atomically(path) as scratch:
             if path.suffix == ".npz":
                 extra = {} if protocol._floating else {"probes": protocol.probes}
-                np.savez(scratch, currents=protocol.currents, voltages=table, allow_pickle=False, **extra)
+                np.savez(
+                    scratch, currents=protocol.currents, voltages=table, allow_pickle=False, **extra
+                )
                 return
             if protocol._floating:
                 header = [f"{c}{k + 1}" for c in "IU" for k in range(protocol.electrodes)]
                 rows = np.hstack([protocol.currents, table])
             elif dipoles:
                 header = list(LONG_COLUMNS)
-                ends = [(sign * a).argmax(axis=1) + 1 for a in (currents, probes) for sign in (1, -1)]
-                rows = np.column_stack([*ends, currents.max(axis=1), data.voltages / probes.max(axis=1)])
+                ends = [
+                    (sign * a).argmax(axis=1) + 1 for a in (currents, probes) for sign in (1, -1)
+                ]
+                rows = np.column_stack(
+                    [*ends, currents.max(axis=1), data.voltages / probes.max(axis=1)]
+                )
             else:
                 raise InputError(f"{path}: no table can hold this protocol; write a .npz file")
             np.savetxt(scratch, rows + 0.0, "%.17g", ",", header=",".join(header), comments="")

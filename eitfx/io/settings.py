@@ -13,7 +13,9 @@ from eitfx.base.errors import InputError, suggestion
 from eitfx.base.files import decode, require_file
 from eitfx.io.schema import Section, Settings
 
-_PATH = re.compile(r'^(\s*(?:\w+\.)?(?:file|facets|reference|covariance|vector)\s*=\s*)"([^"\n]*)"', re.M)
+_PATH = re.compile(
+    r'^(\s*(?:\w+\.)?(?:file|facets|reference|covariance|vector)\s*=\s*)"([^"\n]*)"', re.M
+)
 
 
 def parse_value(text: str) -> object:
@@ -26,7 +28,9 @@ def parse_value(text: str) -> object:
 
 def _parse(text: str) -> dict[str, Any]:
     # TOML would read the backslashes of "data\new.csv" as escapes.
-    text = _PATH.sub(lambda m: m[1] + '"' + re.sub(r"\\(?!u00[0-9a-fA-F]{2})\\?", "/", m[2]) + '"', text)
+    text = _PATH.sub(
+        lambda m: m[1] + '"' + re.sub(r"\\(?!u00[0-9a-fA-F]{2})\\?", "/", m[2]) + '"', text
+    )
     try:
         return tomllib.loads(text.replace("\xa0", " "))
     except RecursionError:
@@ -92,7 +96,9 @@ def _explain(fault: Mapping[str, Any], text: str, overrides: Mapping[str, object
         return f"{'.'.join(names)} is missing; add it"
     if fault["type"] != "extra_forbidden":
         wish = "should be a [section]" if fault["type"] == "model_type" else fault["msg"]
-        wish = re.sub(r"^(Input|List) ", "", wish).replace("a valid ", "a ").replace("a int", "an int")
+        wish = (
+            re.sub(r"^(Input|List) ", "", wish).replace("a valid ", "a ").replace("a int", "an int")
+        )
         return f"{place} is {str(fault['input'])[:40]!r}, but {wish}"
     homes = [
         name

@@ -49,7 +49,9 @@ def text_sheets(raw: bytes) -> Iterator[list[Row]]:
 def workbook_sheets(raw: bytes) -> list[list[Row]]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = [book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names]
+        sheets = [
+            book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
+        ]
     except CalamineError:
         raise InputError("the spreadsheet is damaged or locked; save it again, or as CSV") from None
     return [[_row(number, cells) for number, cells in enumerate(sheet, 1)] for sheet in sheets]

@@ -20,7 +20,16 @@ _HEADING = re.compile(
     r"(?:\s*[\[(](?P<unit>.*)[\])]|(?:\s*[/,]\s*|\s+in\s+|[\s_]+|(?<=\d))(?P<suffix>[mμunk]?[av]))?"
 )
 # Headings are read in lower case; nobody measures in megavolts.
-_PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "milli": 1e-3, "μ": 1e-6, "u": 1e-6, "micro": 1e-6, "n": 1e-9}
+_PREFIXES = {
+    "": 1,
+    "k": 1e3,
+    "m": 1e-3,
+    "milli": 1e-3,
+    "μ": 1e-6,
+    "u": 1e-6,
+    "micro": 1e-6,
+    "n": 1e-9,
+}
 _UNITS = {"current": r"a|amps?|amperes?", "voltage": r"v|volts?"}
 
 
@@ -56,7 +65,9 @@ def _factor(name: str, unit: str, place: str) -> float:
     return _PREFIXES[match[1]]
 
 
-def _columns(header: Row, headings: list[_Heading], wanted: list[str], body: list[Row]) -> tuple[Floats, list[str]]:
+def _columns(
+    header: Row, headings: list[_Heading], wanted: list[str], body: list[Row]
+) -> tuple[Floats, list[str]]:
     """The ``wanted`` columns in A and V, and a name for each row."""
     labels = [str(heading) for heading in headings]
     for label in wanted:
@@ -77,7 +88,9 @@ def _columns(header: Row, headings: list[_Heading], wanted: list[str], body: lis
                 f"{len(header.cells)}; check for lost cells, a cut-off file or decimal commas"
             )
     units = [heading.unit for heading in chosen]
-    if body and all(re.fullmatch(r"[\[(]?([mμunk]?[av]|-|)[\])]?", body[0].cells[k]) for k in columns):
+    if body and all(
+        re.fullmatch(r"[\[(]?([mμunk]?[av]|-|)[\])]?", body[0].cells[k]) for k in columns
+    ):
         below = [body[0].cells[k].strip("[]()-") for k in columns]
         units, body = [a or b for a, b in zip(units, below, strict=True)], body[1:]
     factors = [
@@ -85,7 +98,9 @@ def _columns(header: Row, headings: list[_Heading], wanted: list[str], body: lis
         for heading, unit in zip(chosen, units, strict=True)
     ]
     for name in _UNITS:
-        given = {(bool(u), f) for h, u, f in zip(chosen, units, factors, strict=True) if h.name == name}
+        given = {
+            (bool(u), f) for h, u, f in zip(chosen, units, factors, strict=True) if h.name == name
+        }
         if (False, 1) in given and any(f != 1 for _, f in given):
             raise InputError(f"line {header.number}: only some {name}s have a unit; give it to all")
     return numbers(body, columns, wanted) * factors, [f"line {row.number}" for row in body]
@@ -97,7 +112,9 @@ def _headed(sheet: list[Row], at: int, context: Context) -> Measurements:
     if len(indices) < 3:
         return layouts.long(*_columns(header, headings, [*LONG_COLUMNS], sheet[at + 1 :]), context)
     span = range(min(1, *indices), min(max(indices), len(indices)) + 1)
-    table, places = _columns(header, headings, [f"{c}{k}" for c in "IU" for k in span], sheet[at + 1 :])
+    table, places = _columns(
+        header, headings, [f"{c}{k}" for c in "IU" for k in span], sheet[at + 1 :]
+    )
     currents, voltages = np.hsplit(table, 2)
     return layouts.wide(currents, voltages, places)
 

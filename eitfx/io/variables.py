@@ -14,7 +14,11 @@ from eitfx.io import layouts
 from eitfx.io.layouts import LONG_COLUMNS, Context
 
 # Currents, probes and voltages, the first two with a pattern in each column: KIT4 and KTC2023.
-_ARCHIVES = [("currentpattern", "measpattern", "uel"), ("inj", "mpat", "uel"), ("injref", "mpat", "uelref")]
+_ARCHIVES = [
+    ("currentpattern", "measpattern", "uel"),
+    ("inj", "mpat", "uel"),
+    ("injref", "mpat", "uelref"),
+]
 _WIDE = [(i, u) for i in ("currents", "i") for u in ("voltages", "u", "v")]
 
 
@@ -29,7 +33,9 @@ def load_variables(path: Path, matlab: bool) -> dict[str, Floats]:
         else:
             with path.open("rb") as file:
                 content = np.load(file)
-                content = {"voltages": content} if isinstance(content, np.ndarray) else dict(content)
+                content = (
+                    {"voltages": content} if isinstance(content, np.ndarray) else dict(content)
+                )
     except Exception as error:  # the readers of these formats raise nearly anything
         raise InputError(f"it is damaged or holds objects ({error}); save plain arrays") from None
     return _numeric(content)
@@ -57,9 +63,13 @@ def from_variables(arrays: Mapping[str, Floats], context: Context) -> Measuremen
     for long_names in (LONG_COLUMNS, "abmniv"):
         if arrays.keys() >= set(long_names):
             try:
-                table = np.column_stack(np.broadcast_arrays(*(arrays[n].ravel() for n in long_names)))
+                table = np.column_stack(
+                    np.broadcast_arrays(*(arrays[n].ravel() for n in long_names))
+                )
             except ValueError:
-                raise InputError(f"{', '.join(long_names)} differ in length; give one each") from None
+                raise InputError(
+                    f"{', '.join(long_names)} differ in length; give one each"
+                ) from None
             return layouts.long(table, [f"reading {k + 1}" for k in range(len(table))], context)
     for i, u in _WIDE:
         if i in arrays and u in arrays and arrays[i].ndim:

@@ -99,7 +99,11 @@ def construct(weights: Weights, nodes: int, *, embedded_from: int | None = None)
         if embedded_from and len(chosen) < len(score):
             score[chosen] = np.inf
         # Ties are common (z and its inverse); the first of them makes the result reproducible.
-        best = int((score <= score.min() * (1 + 1e-6 * bool(embedded_from) + 1e-12)).argmax()) if chosen else 0
+        best = (
+            int((score <= score.min() * (1 + 1e-6 * bool(embedded_from) + 1e-12)).argmax())
+            if chosen
+            else 0
+        )
         chosen.append(best)
         sums.add(np.concatenate([np.roll(level, -best) for level in omega]))
     return np.minimum(candidates[chosen], nodes - candidates[chosen])

@@ -1,0 +1,5 @@
+import sys
+
+from eitfx.cli import main
+
+sys.exit(main())

@@ -1,0 +1,101 @@
+"""The commands and their flags."""
+
+import argparse
+import importlib.metadata
+from collections.abc import Callable
+from pathlib import Path
+
+from eitfx.cli import commands
+from eitfx.io.convergence import CURVES
+from eitfx.io.study import BUNDLED
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not '{text}'")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="eitfx", description="Bayesian electrical impedance tomography, with error bars."
+    )
+    top.add_argument(
+        "--version", action="version", version=f"eitfx {importlib.metadata.version('eitfx')}"
+    )
+    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        function: Callable[[argparse.Namespace], None], output: str = ""
+    ) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(
+            function.__name__,
+            help=function.__doc__,
+            description=function.__doc__,
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=function)
+        sub.add_argument(
+            "-q", "--quiet", action="store_true", help="print only warnings and errors"
+        )
+        if output:
+            required = function is not commands.demo
+            sub.add_argument(
+                "-o",
+                "--output",
+                type=Path,
+                metavar=output,
+                required=required,
+                help="where to write",
+            )
+        if output == "DIR":
+            sub.add_argument(
+                "--overwrite", action="store_true", help="replace another run's results"
+            )
+        return sub
+
+    demo = command(commands.demo, "DIR")
+    names = sorted(path.stem for path in BUNDLED.glob("*.toml"))
+    demo.add_argument(
+        "name", nargs="?", default="experiment1", choices=names, help="default: %(default)s"
+    )
+    mesh, simulate = command(commands.mesh, "FILE.msh"), command(commands.simulate, "FILE.csv")
+    reconstruct, convergence = (
+        command(commands.reconstruct, "DIR"),
+        command(commands.convergence, "DIR"),
+    )
+    for sub in (mesh, simulate, reconstruct, convergence):
+        sub.add_argument("study", type=Path, metavar="STUDY", help="a TOML file")
+    for sub in (demo, mesh, simulate, reconstruct, convergence):
+        sub.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="SECTION.KEY=VALUE",
+            help="override a key of the study; may be repeated",
+        )
+    for sub in (reconstruct, convergence):
+        sub.add_argument("--data", metavar="FILE", help="measurements, in place of the study's")
+        sub.add_argument("--reference", metavar="FILE", help="measurements of the background alone")
+    for sub in (demo, reconstruct, convergence):
+        sub.add_argument(
+            "-j", "--jobs", type=_count, metavar="N", help="processes (default: one a core)"
+        )
+    convergence.add_argument(
+        "--curves", nargs="+", default=CURVES, choices=CURVES, help="default: all"
+    )
+
+    command(commands.show).add_argument("folder", type=Path, metavar="DIR", help="a result")
+
+    lattice = command(commands.lattice, "FILE")
+    lattice.add_argument("--dimension", type=_count, required=True, help="the number of components")
+    lattice.add_argument(
+        "--nodes", type=_count, default=2**20, help="the largest rule, a power of two"
+    )
+    lattice.add_argument(
+        "--decay", type=float, help="use the paper's POD weights for βⱼ = j^−DECAY"
+    )
+    lattice.add_argument("--summability", type=float, help="their exponent p (default: the least)")
+    lattice.add_argument("--gevrey", type=float, default=1.0, help="their order σ (default: 1)")
+    lattice.add_argument("--single", action="store_true", help="optimise for --nodes alone")
+    return top

@@ -1,0 +1,54 @@
+"""``-j``: the same command again, under ``mpiexec``."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from eitfx.base import limits
+from eitfx.base.parallel import WORLD, log
+
+_LAUNCHED = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_CHECK = "from mpi4py import MPI; raise SystemExit(MPI.COMM_WORLD.size != 2)"
+
+
+def _cores() -> int:
+    """Those that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores
+    return max(min(cores, quota // period), 1)
+
+
+def spread(jobs: int | None, argv: Sequence[str]) -> None:
+    """Replace this process by ``jobs`` ranks. Returns if it is to do the work itself."""
+    # By default no more than a round has blocks for, and with a gigabyte each.
+    jobs = jobs or max(min(_cores(), 16, limits.machine_memory() // 10**9), 1)
+    if jobs == 1 or WORLD.size > 1 or any(name in os.environ for name in _LAUNCHED):
+        return
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
+    if mpiexec is None or not _works(mpiexec):
+        log.warning("No mpiexec that works with this mpi4py was found, so one process is used.")
+        return
+    sys.stdout.flush()
+    # mpiexec forwards its input to the first rank, and would drain that of a calling script.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.execve(
+        mpiexec, [mpiexec, "-n", str(jobs), sys.executable, "-P", "-m", "eitfx", *argv], environment
+    )
+
+
+def _works(mpiexec: str) -> bool:
+    """Another MPI's launcher would start the ranks as so many separate runs."""
+    try:
+        command = [mpiexec, "-n", "2", sys.executable, "-P", "-c", _CHECK]
+        return not subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=20, env=os.environ
+        ).returncode
+    except (OSError, subprocess.TimeoutExpired):
+        return False

@@ -1,0 +1,24 @@
+"""Pointwise weighted quantiles."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from eitfx.base.arrays import Floats
+
+STORED = ndtr(np.linspace(-3.6, 3.6, 49))
+"""The probabilities of the quantiles that a result keeps, evenly spaced in normal scores."""
+
+
+def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -> Floats:
+    """The quantiles ``(probabilities, columns)`` of each column of ``values``.
+
+    Each draw sits in the middle of its weight, and quantiles are linear in between.
+    """
+    out = np.empty((len(probabilities), values.shape[1]))
+    weights = weights / weights.sum()
+    for start in range(0, values.shape[1], 64):
+        for k, column in enumerate(values[:, start : start + 64].T.copy(), start):
+            order = column.argsort()
+            w = weights[order]
+            out[:, k] = np.interp(probabilities, w.cumsum() - w / 2, column[order])
+    return out

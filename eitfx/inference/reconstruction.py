@@ -1,0 +1,239 @@
+"""The whole job, from measurements to a result."""
+
+import os
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from eitfx.base.arrays import fingerprint
+from eitfx.base.errors import InputError
+from eitfx.base.files import PathLike
+from eitfx.base.parallel import WORLD, log, on_first_rank
+from eitfx.forward.model import Model
+from eitfx.forward.protocol import Measurements
+from eitfx.inference import summary
+from eitfx.inference.checkpoint import Checkpoint
+from eitfx.inference.choice import choose_proposal
+from eitfx.inference.estimator import Estimator, Quantity
+from eitfx.inference.noise import Noise
+from eitfx.inference.problem import Problem, formulate
+from eitfx.inference.result import FORMAT, Result
+from eitfx.inference.sampling import Sampling
+from eitfx.inference.verdict import judge_fit, judge_sample
+from eitfx.priors.prior import Prior
+
+
+def reconstruct(
+    model: Model,
+    data: Measurements,
+    *,
+    reference: Measurements | None = None,
+    prior: Prior | None = None,
+    noise: Noise | None = None,
+    sampling: Sampling | None = None,
+    quantities: Mapping[str, Quantity] | None = None,
+    level: float = 0.95,
+    threshold: float = 1.5,
+    checkpoint: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: MPI.Intracomm = WORLD,
+) -> Result:
+    """The posterior of the conductivity, given ``data``.
+
+    Args:
+        model: The forward model. Contact impedances that it lacks are estimated.
+        data: The measurements.
+        reference: Measurements of the background alone, such as the empty tank, to calibrate by.
+        prior: By default, a `GaussianPrior`.
+        noise: On each of ``data`` and ``reference``. By default it is estimated.
+        sampling: By default, ``Sampling()``.
+        quantities: Named functions from conductivities ``(batch, cells)`` to ``(batch,)``, whose
+            posteriors go into ``summary["quantities"]``.
+        level: The probability between the arrays ``lower`` and ``upper``.
+        threshold: An inclusion differs from the background by more than this factor.
+        checkpoint: A file in which progress is kept, and from which it is resumed.
+        overwrite: Start afresh, and do not refuse, if the checkpoint is from other inputs.
+        progress: Show a progress bar.
+        comm: The ranks that share the nodes. All of them must call, and all get the result.
+    """
+    began = time.perf_counter()
+    sampling = sampling or Sampling()
+    if not (0 < level < 1 and threshold > 1):
+        raise InputError(
+            f"level is {level} and threshold {threshold}; give 0 < level < 1 < threshold"
+        )
+    if prior.domain is not model.domain:
+        raise InputError("the prior and the model are on different domains; build both on one")
+
+    with threadpool_limits(1):
+        problem = formulate(model, data, reference, prior, noise)
+        proposal, reason = choose_proposal(problem, sampling)
+        nodes, most = sampling._counts(proposal.nodes)
+        estimator = Estimator(
+            problem.posterior,
+            proposal,
+            sampling._rule(problem.posterior.unknowns, most),
+            shifts=sampling.shifts,
+            tent=proposal.tent if sampling.tent is None else sampling.tent,
+            center=problem.mode.point,
+            quantities=quantities or {},
+        )
+        log.info("Sampling with the proposal '%s' (%s).", proposal.name, reason)
+        store = (
+            None
+            if checkpoint is None
+            else _checkpoint(Path(checkpoint), estimator, data, reference)
+        )
+        if store is not None:
+            state = on_first_rank(lambda: store.load(most, overwrite), comm)
+            estimator.state = state or estimator.state
+        _run(estimator, nodes, most, sampling.tolerance, store, progress, comm)
+
+        estimate = estimator.estimate()
+        arrays, quantiles, values = summary.fields(estimator, estimate, level, threshold)
+        y, weights = estimator.sample()
+        table, fit = summary.fit_table(problem, y, weights), judge_fit(problem)
+
+    doubts = judge_sample(estimate, proposal.name, sampling.tolerance)
+    doubts += [] if fit["fits"] else [fit["verdict"]]
+    failed = [f"{estimate.failed:,} nodes failed to converge and have no weight."]
+    warnings = (
+        doubts
+        + problem.warnings
+        + (failed if 0 < estimate.failed <= 0.02 * estimate.samples else [])
+    )
+    for warning in warnings:
+        log.warning(warning)
+    rule = "Monte Carlo" if sampling.rule == "mc" else "lattice rule"
+    method = "Laplace approximation" if proposal.name == "laplace" else f"{proposal.name} proposal"
+    content = {
+        "format": FORMAT,
+        "verdict": "Do not trust this result as the posterior."
+        if doubts
+        else "This result can be trusted.",
+        "trusted": not doubts,
+        "doubts": doubts,
+        "warnings": warnings + model._notes,
+        "notes": [*model.domain._notes, f"The proposal is '{proposal.name}' ({reason})."],
+        "method": f"{method}, {rule}",
+        "samples": estimate.samples,
+        "ess": estimate.ess,
+        "failed_nodes": estimate.failed,
+        "rms_error": estimate.rms_error,
+        "log_evidence": None if proposal.name == "laplace" else estimate.log_evidence,
+        "fit": fit,
+        "calibration": problem.calibration,
+        "unknowns": summary.nuisances(problem.posterior.unknowns, y, weights, level),
+        "quantities": values,
+        "history": [
+            {"nodes": n, "rms_error": error, "ess": ess}
+            for n, error, ess in estimator.state.history
+        ],
+        "seed": int(sampling.seed),
+        "settings": _settings(problem, estimator, sampling, noise, most)
+        | {"output": {"level": level, "threshold": threshold}},
+        "versions": summary.versions(),
+        "processes": comm.size,
+        "seconds": time.perf_counter() - began,
+    }
+    return Result(model.domain, arrays, content, table, quantiles)
+
+
+def _checkpoint(
+    path: Path, estimator: Estimator, data: Measurements, reference: Measurements | None
+) -> Checkpoint:
+    posterior = estimator.posterior
+    readings = [
+        array
+        for m in ([data] if reference is None else [data, reference])
+        for array in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
+    ]
+    shifts = len(estimator.state.tallies)
+    nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
+    settings = (
+        estimator.proposal.name,
+        bool(estimator.tent),
+        int(shifts),
+        list(estimator.quantities),
+    )
+    y = (nodes - 0.5) / 2
+    sigma = posterior.unknowns.conductivity(y)
+    probe = [posterior.log_likelihood(y, sigma), estimator.values(sigma).sum(axis=1)]
+    probe += [np.linalg.norm(m.voltages) * np.ones(1) for m in (data, reference) if m is not None]
+    return Checkpoint(path, fingerprint(*readings, nodes, settings), np.concatenate(probe))
+
+
+def _run(
+    estimator: Estimator,
+    nodes: int,
+    most: int,
+    tolerance: float | None,
+    store: Checkpoint | None,
+    progress: bool,
+    comm: MPI.Intracomm,
+) -> None:
+    """Sample to ``nodes``, and then double them up to ``most`` while above the ``tolerance``."""
+    while nodes < estimator.state.nodes:
+        nodes = min(2 * nodes, most)
+    shifts = len(estimator.state.tallies)
+    with tqdm(
+        initial=estimator.state.nodes * shifts,
+        total=nodes * shifts,
+        unit=" samples",
+        unit_scale=True,
+        mininterval=0.5,
+        smoothing=0,
+        file=sys.stderr,
+        disable=not progress or comm.rank > 0,
+    ) as bar:
+        while True:
+            for done in estimator.advance(nodes, comm):
+                bar.update(done * shifts - bar.n)
+                if store is not None:
+                    on_first_rank(
+                        lambda: store.save(estimator.state, now=estimator.state.nodes == nodes),
+                        comm,
+                    )
+            if tolerance is None or nodes == most or estimator.estimate().rms_error <= tolerance:
+                return
+            nodes = min(2 * nodes, most)
+            bar.total = nodes * shifts
+
+
+def _settings(
+    problem: Problem, estimator: Estimator, sampling: Sampling, noise: Noise | None, most: int
+) -> dict[str, Any]:
+    model, prior = problem.posterior.model, problem.posterior.unknowns.prior
+    domain, z = model.domain, model.contact_impedance
+    is_name = isinstance(sampling.vector, str | os.PathLike)
+    resolved = {
+        "proposal": estimator.proposal.name,
+        "nodes": estimator.state.nodes,
+        "max_nodes": most,
+        "tent": estimator.tent,
+        "vector": str(sampling.vector) if is_name else np.asarray(sampling.vector).tolist(),
+    }
+    return {
+        "mesh": {
+            "dimension": domain.dimension,
+            "nodes": len(domain.points),
+            "cells": len(domain.cells),
+        },
+        "electrodes": {
+            "count": domain.electrodes,
+            "contact_impedance": None if z is None else z.tolist(),
+        },
+        "solver": {"kind": model.solver, "degree": model.degree},
+        "noise": {"estimated": True} if noise is None else noise._settings(),
+        "prior": dict(prior._settings),
+        "sampling": vars(sampling) | resolved,
+    }
