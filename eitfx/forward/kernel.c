@@ -47,20 +47,32 @@ typedef int64_t bits __attribute__((vector_size(8 * LANES)));
 
 int lanes(void) { return LANES; }
 
+/* Keeps x in a register. GCC would otherwise load it anew for every product. */
+INLINE vec held(vec x) {
+#ifdef __AVX__
+    __asm__("" : "+v"(x));
+#endif
+    return x;
+}
+
 INLINE vec inverse_root(vec x) {
     UNROLLED (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
     return 1.0 / x;
 }
 
 /* target[row[i]][column[j]] -= a[i] · b[j] on an m × n tile, which lives in registers. */
-INLINE void tile(int m, int n, const vec *a, const vec *b, int stride, int depth, vec *target,
-                 int width, const int32_t *row, const int32_t *column) {
-    vec sum[4][3];
-    UNROLLED (int i = 0; i < m; i++)
-        UNROLLED (int j = 0; j < n; j++) sum[i][j] = a[i * stride] * b[j * stride];
-    for (int k = 1; k < depth; k++)
-        UNROLLED (int i = 0; i < m; i++)
-            UNROLLED (int j = 0; j < n; j++) sum[i][j] += a[i * stride + k] * b[j * stride + k];
+INLINE void tile(int m, int n, const vec *a, const vec *b, ptrdiff_t stride, int depth, vec *target,
+                 ptrdiff_t width, const int32_t *row, const int32_t *column) {
+    vec sum[4][3] = {0};
+    ptrdiff_t k = 0;
+    do {
+        vec right[3];
+        UNROLLED (int j = 0; j < n; j++) right[j] = held(b[j * stride + k]);
+        UNROLLED (int i = 0; i < m; i++) {
+            const vec left = held(a[i * stride + k]);
+            UNROLLED (int j = 0; j < n; j++) sum[i][j] += left * right[j];
+        }
+    } while (++k < depth);
     UNROLLED (int i = 0; i < m; i++) {
         vec *line = target + row[i] * width;
         UNROLLED (int j = 0; j < n; j++) line[column[j]] -= sum[i][j];
@@ -68,8 +80,8 @@ INLINE void tile(int m, int n, const vec *a, const vec *b, int stride, int depth
 }
 
 /* n columns of an update: the tiles from their diagonal down. */
-INLINE void strip(int n, const vec *source, int stride, int depth, int rows, vec *target,
-                  int width, const int32_t *place) {
+INLINE void strip(int n, const vec *source, ptrdiff_t stride, int depth, int rows, vec *target,
+                  ptrdiff_t width, const int32_t *place) {
     int i = 0;
 #define TILE(m) tile(m, n, source + i * stride, source, stride, depth, target, width, place + i, place)
     for (; i + 4 <= rows; i += 4) TILE(4);
@@ -78,8 +90,8 @@ INLINE void strip(int n, const vec *source, int stride, int depth, int rows, vec
     else if (rows - i == 1) TILE(1);
 }
 
-static void update(const vec *source, int stride, int depth, int rows, int columns, vec *target,
-                   int width, const int32_t *place) {
+static void update(const vec *source, ptrdiff_t stride, int depth, int rows, int columns,
+                   vec *target, ptrdiff_t width, const int32_t *place) {
     int j = 0;
 #define STRIP(n) strip(n, source + j * stride, stride, depth, rows - j, target, width, place + j)
     for (; j + 3 <= columns; j += 3) STRIP(3);

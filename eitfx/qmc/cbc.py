@@ -87,8 +87,9 @@ def construct(weights: Weights, nodes: int, *, embedded_from: int | None = None)
     omega = [_bernoulli(candidates[:n] % 2**t / 2**t) for t, n in enumerate(lengths)]
     spectra = [rfft(level) for level in omega]
 
-    chosen: list[int] = []
-    for _ in weights.product:
+    chosen = [0]
+    sums.add(np.concatenate(omega))
+    for _ in weights.product[1:]:
         added, score = np.zeros(1), np.zeros(1)
         for t, level in enumerate(np.split(sums.factor(), np.cumsum(lengths)[:-1])):
             # From level 2 on, each entry stands for the two nodes k and n − k.
@@ -99,11 +100,7 @@ def construct(weights: Weights, nodes: int, *, embedded_from: int | None = None)
         if embedded_from and len(chosen) < len(score):
             score[chosen] = np.inf
         # Ties are common (z and its inverse); the first of them makes the result reproducible.
-        best = (
-            int((score <= score.min() * (1 + 1e-6 * bool(embedded_from) + 1e-12)).argmax())
-            if chosen
-            else 0
-        )
+        best = int((score <= score.min() * (1 + (1e-6 if embedded_from else 1e-12))).argmax())
         chosen.append(best)
         sums.add(np.concatenate([np.roll(level, -best) for level in omega]))
     return np.minimum(candidates[chosen], nodes - candidates[chosen])
