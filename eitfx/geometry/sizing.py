@@ -56,7 +56,7 @@ def mesh_shape(
         # The potential is singular at the edges. All three numbers shrink with the size, so
         # that a smaller size refines everywhere.
         fineness = far / default
-        share, growth = (1 / 10, 0.45) if dimension == 2 else (1 / 2.5, 0.7)
+        share, growth = (1 / 20, 0.45) if dimension == 2 else (1 / 2.5, 0.7)
         edge = min(far, share * fineness * min(feature, 3 * default))
         raw = build((scaled(far), scaled(edge), round(growth * min(fineness, 1), 9)))
     else:

@@ -1,0 +1,88 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+import eitfx
+from eitfx.cli import main
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+STUDIES = ROOT / "tests" / "studies"
+
+
+def pytest_configure():
+    # The tests run side by side, one a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("LP_NUM_THREADS", "1")
+
+
+def relative_error(values, exact):
+    return np.linalg.norm(values - exact) / np.linalg.norm(exact)
+
+
+def slope(x, y):
+    return np.polyfit(np.log(x), np.log(y), 1)[0]
+
+
+def reference_posterior(name, domain):
+    table = np.loadtxt(REFERENCE / f"{name}-posterior.csv", delimiter=",", skiprows=1)
+    return table[KDTree(table[:, :2]).query(domain.midpoints)[1], 2:].T
+
+
+def ball(center, radius, inside, outside=1.0):
+    def conductivity(x):
+        distance = np.linalg.norm(x[: len(center)].T - center, axis=1)
+        return np.where(distance < radius, inside, outside)
+
+    return conductivity
+
+
+@pytest.fixture(scope="session")
+def disk():
+    return eitfx.read_mesh(REFERENCE / "disk.msh")
+
+
+@pytest.fixture(scope="session")
+def box():
+    return eitfx.read_mesh(REFERENCE / "box.msh")
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A coarse unit disk with 8 electrodes."""
+    return eitfx.disk(1.0, electrodes=8, max_diameter=0.3)
+
+
+@pytest.fixture(scope="session")
+def experiment(disk):
+    """Runs experiment 1 on the reference data. Keywords are those of Sampling, or options."""
+    model, data = eitfx.Model(disk, 0.005), eitfx.read_measurements(REFERENCE / "experiment1.csv")
+    defaults = {"prior": eitfx.SinePrior(disk, length=14.0), "noise": eitfx.Noise(variance=0.014)}
+
+    def run(options=None, **sampling):
+        options = {"data": data} | defaults | (options or {})
+        return eitfx.reconstruct(model, sampling=eitfx.Sampling(**sampling), **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not os.environ.get("EITFX_DATA"):
+        pytest.skip("set EITFX_DATA to a folder with kit4/, ktc2023/ and lattice/")
+    return Path(os.environ["EITFX_DATA"]).absolute()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and returns its status and its standard error."""
+
+    def run(command, *arguments):
+        serial = ["-j1"] if command in ("demo", "reconstruct", "convergence") else []
+        status = main([command, *map(str, arguments), *serial])
+        return status, capsys.readouterr().err
+
+    return run
