@@ -25,6 +25,7 @@ from eitfx.io.measurements import read_measurements, write_measurements
 from eitfx.io.results import load
 from eitfx.io.study import Study
 from eitfx.output import draw_mesh, save, show
+from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 from eitfx.priors.prior import BasisPrior, Prior
 from eitfx.priors.sine import SinePrior
 
@@ -32,6 +33,8 @@ __version__ = _metadata.version("eitfx")
 __all__ = [
     "BasisPrior",
     "Domain",
+    "GaussianPrior",
+    "InclusionPrior",
     "InputError",
     "Measurements",
     "Model",

@@ -192,6 +192,7 @@ class Domain:
         mesh, parent, parent_facet = meshes.refine(self.mesh, partitioner=None, option=option)
         mesh.topology.create_connectivity(d - 1, d)
         fine = Domain(mesh, meshes.transfer_meshtag(self.facet_tags, mesh, parent, parent_facet))
+        parent = parent[mesh.topology.original_cell_index]  # DOLFINx has renumbered the cells
         fine.regions = {name: mask[parent] for name, mask in self.regions.items()}
         return fine, parent
 

@@ -78,7 +78,7 @@ class Estimator:
 
         # A batch stays in cache; a block is a fraction of a second's work on a small mesh.
         self.batch = power_of_two(2**18 / self.cells, 8, 256)
-        self._block = proposal.block or power_of_two(2**23 / self.cells, 8, 8192)
+        self._block = power_of_two(2**23 / self.cells, 8, 8192)
 
     def _empty(self) -> Tally:
         return Tally.empty(len(self.center), self.posterior.unknowns.dimension)
@@ -112,6 +112,7 @@ class Estimator:
         start = self.state.nodes
         while start < nodes:
             length = min(max(2 ** (start.bit_length() - 1), 64) if start else 64, self._block)
+            length = self.proposal.block or length
             stop = min((start // length + 1) * length, nodes)
             yield start, stop
             start = stop
@@ -143,12 +144,18 @@ class Estimator:
         variance = np.maximum(second.mean(axis=0) - mean**2, 0)
         samples = sum(tally.count for tally in tallies)
         log_sum, log_squares = _log_sums(tallies)
+        ess = np.exp(2 * log_sum - log_squares)
+        if self.proposal.draws_per_chain:
+            # As many independent draws as would give the errors that the shifts show.
+            volumes = self.posterior.model.domain.volumes / (self.center + mean)[: self.cells] ** 2
+            errors = spread.sum(axis=0)[: self.cells]
+            ess = min(volumes @ variance[: self.cells] / (volumes @ errors), samples)
         return Estimate(
             mean=self.center + mean,
             std=np.sqrt(variance),
             errors=np.sqrt(spread.sum(axis=0)),
             rms_error=float(np.sqrt(spread[:, : self.cells].max(axis=1).sum())),
-            ess=float(np.exp(2 * log_sum - log_squares)),
+            ess=float(ess),
             log_evidence=float(log_sum - np.log(samples)),
             samples=samples,
             failed=sum(tally.failed for tally in tallies),

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import lsq_linear
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import SolverError
 from eitfx.inference.posterior import Posterior
+
+_LENGTHS = np.array([1, 0.5, 0.25, 0.1])[:, None]  # of a step, tried side by side
 
 
 @dataclass(frozen=True)
@@ -18,54 +20,61 @@ class Mode:
     point: Floats
     residual: Floats
     jacobian: Floats
-    converged: bool
+
+
+def _linearise(posterior: Posterior, y: Floats) -> tuple[Floats, Floats]:
+    (r,), (J,) = posterior.linearise(y[None])
+    if not np.isfinite(J).all():
+        raise SolverError(
+            "the forward problem is singular; check that the background conductivity and the "
+            "contact impedance are in consistent units"
+        )
+    return r, J
+
+
+def descend(
+    posterior: Posterior, y: Floats, *, center: Floats, steps: int, tolerance: float
+) -> Floats:
+    """Minimise ‖residual‖² + precision ‖y − center‖², until a step gains less than ``tolerance``.
+
+    A uniform prior's parameters stay in their box, and get the precision 12 of a Gaussian of the
+    same variance. Without it, those that the data hardly see would end up in a corner.
+    """
+    root = posterior.unknowns.spread * np.eye(len(y))
+
+    def cost(points: Floats, residuals: Floats) -> Floats:
+        total = (residuals**2).sum(axis=-1) + (((points - center) * root[0, 0]) ** 2).sum(axis=-1)
+        return np.nan_to_num(total, nan=np.inf)
+
+    for _ in range(steps):
+        r, J = _linearise(posterior, y)
+        if posterior.unknowns.uniform:
+            right = np.append(J @ y - r, root @ center)
+            step = lsq_linear(np.vstack([J, root]), right, bounds=(-0.5, 0.5), method="bvls").x - y
+        else:
+            hessian = J.T @ J
+            hessian[np.diag_indices(len(y))] += 1 + 1e-14 * hessian.trace()
+            step = -cho_solve(cho_factor(hessian), J.T @ r + y - center)
+        for shrink in 0.04 ** np.arange(4):
+            trials = y + shrink * _LENGTHS * step
+            gains = cost(y, r) - cost(trials, posterior.trial_residual(trials))
+            if gains.max() > 0:
+                y = trials[gains.argmax()]
+                break
+        if gains.max() < tolerance:
+            break
+    return y
 
 
 def find_mode(
     posterior: Posterior, start: Floats | None = None, *, steps: int = 60, tolerance: float = 1e-3
 ) -> Mode:
-    """Minimise ‖residual‖² + precision ‖y‖², until a step gains less than ``tolerance``.
-
-    A uniform prior's parameters stay in their box, and get the precision 12 of a Gaussian of the
-    same variance. Without it, those that the data hardly see would end up in a corner.
-    """
-    uniform, dimension = posterior.unknowns.uniform, posterior.unknowns.dimension
-    precision = 12.0 if uniform else 1.0
-    y = np.zeros(dimension) if start is None else start
-    lengths = np.array([1, 0.5, 0.25, 0.1])[:, None]
-
-    def cost(points: Floats, residuals: Floats) -> Floats:
-        total = (residuals**2).sum(axis=-1) + precision * (points**2).sum(axis=-1)
-        return np.nan_to_num(total, nan=np.inf)
-
-    def tried(points: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            try:
-                return cost(points, posterior.residual(points))
-            except SolverError:  # a step so long that the solver gives up is simply too long
-                return np.full(len(points), np.inf)
-
-    converged = False
-    for count in range(steps + 1):
-        (r,), (J,) = posterior.linearise(y[None])
-        if not np.isfinite(J).all():
-            raise SolverError(
-                "the forward problem is singular; check that the background conductivity and the "
-                "contact impedance are in consistent units"
-            )
-        if converged or count == steps:
-            break
-        if uniform:
-            stacked = np.vstack([J, np.sqrt(precision) * np.eye(dimension)])
-            right = np.append(J @ y - r, np.zeros(dimension))
-            step = lsq_linear(stacked, right, bounds=(-0.5, 0.5), method="bvls").x - y
-        else:
-            step = -solve(J.T @ J + np.eye(dimension), J.T @ r + y, assume_a="pos")
-        for shrink in (1, 0.04, 0.04**2, 0.04**3):
-            trials = y + shrink * lengths * step
-            gains = cost(y, r) - tried(trials)
-            if gains.max() > 0:
-                y = trials[gains.argmax()]
-                break
-        converged = gains.max() < tolerance
-    return Mode(y, r, J, bool(converged))
+    origin = np.zeros(posterior.unknowns.dimension)
+    y = descend(
+        posterior,
+        origin if start is None else start,
+        center=origin,
+        steps=steps,
+        tolerance=tolerance,
+    )
+    return Mode(y, *_linearise(posterior, y))

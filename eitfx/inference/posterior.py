@@ -1,11 +1,12 @@
 """The unnormalised posterior of the parameters, and its linearisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from eitfx.base.arrays import Floats, Mask
+from eitfx.base.errors import SolverError
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import packed
@@ -24,6 +25,7 @@ class Unknowns:
         impedance: Likewise for the contact impedances.
         scaled: The cells whose background has one unknown factor, if any has.
         contacts: Whether the contact impedances are unknown.
+        drift: The standard deviation of the logarithm of the background's factor.
     """
 
     prior: Prior
@@ -31,6 +33,7 @@ class Unknowns:
     impedance: Floats
     scaled: Mask | None = None
     contacts: bool = False
+    drift: float = 1.0
 
     @property
     def uniform(self) -> bool:
@@ -42,16 +45,26 @@ class Unknowns:
 
     @property
     def spread(self) -> float:
-        """Gives the logarithm of an unknown background or impedance a standard deviation of 1."""
+        """One over the standard deviation of a parameter."""
         return 12**0.5 if self.uniform else 1.0
 
     @cached_property
     def _unit_background(self) -> bool:
         return self.scaled is None and bool((self.background == 1).all())
 
-    def background_factor(self, y: Floats) -> Floats:
-        """``(batch, 1)``; only where the background is unknown."""
-        return np.exp(self.spread * y[:, self.prior.terms, None])
+    def relative(self, y: Floats) -> Floats:
+        """The conductivity over the background.
+
+        With no reference to pin the background, the prior's field and the unknown factor can
+        trade a constant. The background is then what most of the body has: the median.
+        """
+        ratio = self.prior._contrast(y[:, : self.prior.terms])
+        ratio /= self.prior._contrast(np.zeros((1, self.prior.terms)))
+        if self.scaled is not None and self.drift == 1:
+            filled = (self.prior.domain.volumes * self.scaled).cumsum()
+            cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
+            ratio[:, self.scaled] /= np.median(ratio[:, cells], axis=1, keepdims=True)
+        return ratio
 
     def impedances(self, y: Floats) -> Floats:
         """``(batch, L)``, or ``(1, L)`` if they are known."""
@@ -64,7 +77,8 @@ class Unknowns:
         if not self._unit_background:
             sigma *= self.background
         if self.scaled is not None:
-            np.multiply(sigma, self.background_factor(y), out=sigma, where=self.scaled)
+            factor = np.exp(self.drift * self.spread * y[:, self.prior.terms, None])
+            sigma *= factor if self.scaled.all() else np.where(self.scaled, factor, 1)
         return sigma
 
 
@@ -76,6 +90,9 @@ class Posterior:
     unknowns: Unknowns
     likelihood: Likelihood
 
+    def with_prior(self, prior: Prior) -> "Posterior":
+        return replace(self, unknowns=replace(self.unknowns, prior=prior))
+
     def resistance(self, y: Floats, sigma: Floats | None = None) -> Floats:
         sigma = self.unknowns.conductivity(y) if sigma is None else sigma
         return self.model._solver.resistance(sigma, 1 / self.unknowns.impedances(y))
@@ -83,6 +100,16 @@ class Posterior:
     def residual(self, y: Floats, sigma: Floats | None = None) -> Floats:
         """Whitened, ``(batch, rank)``."""
         return self.likelihood.residual(packed(self.resistance(y, sigma)))
+
+    def trial_residual(self, y: Floats) -> Floats:
+        """`residual` at points that a search tries: NaN where they are too wild to solve for."""
+        with np.errstate(all="ignore"):
+            try:
+                return self.residual(y)
+            except SolverError:
+                if len(y) == 1:
+                    return np.full((1, len(self.likelihood.target)), np.nan)
+        return np.vstack([self.trial_residual(point[None]) for point in y])
 
     def log_likelihood(self, y: Floats, sigma: Floats | None = None) -> Floats:
         return self.likelihood.log_density(self.residual(y, sigma))
@@ -97,7 +124,7 @@ class Posterior:
             scale, basis = unknowns.prior._tangent(y[k, : unknowns.prior.terms])
             tangents = [(scale * sigma[k], basis)]
             if unknowns.scaled is not None:
-                column = np.full((len(scale), 1), unknowns.spread)
+                column = np.full((len(scale), 1), unknowns.drift * unknowns.spread)
                 tangents.append((unknowns.scaled * sigma[k], column))
             jacobian = conductivity_jacobian(system, potentials, tangents)
             if unknowns.contacts:

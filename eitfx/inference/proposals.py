@@ -21,6 +21,7 @@ class Proposal(ABC):
         block: The number of nodes that it takes at a time, if that is not free.
         tent: Whether its nodes are tent-transformed by default.
         weighted: Whether the estimator weights its draws; if not, they count equally.
+        draws_per_chain: Set if its draws come from Markov chains, and so are not independent.
     """
 
     name: str
@@ -28,6 +29,12 @@ class Proposal(ABC):
     block: int | None = None
     tent: bool = False
     weighted: bool = True
+    draws_per_chain: int | None = None
+
+    @property
+    def identity(self) -> str:
+        """What a checkpoint has to agree on."""
+        return self.name
 
     @abstractmethod
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]: ...

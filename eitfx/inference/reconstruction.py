@@ -1,11 +1,9 @@
 """The whole job, from measurements to a result."""
 
-import os
 import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -24,10 +22,10 @@ from eitfx.inference.checkpoint import Checkpoint
 from eitfx.inference.choice import choose_proposal
 from eitfx.inference.estimator import Estimator, Quantity
 from eitfx.inference.noise import Noise
-from eitfx.inference.problem import Problem, formulate
-from eitfx.inference.result import FORMAT, Result
+from eitfx.inference.problem import formulate
+from eitfx.inference.result import Result
 from eitfx.inference.sampling import Sampling
-from eitfx.inference.verdict import judge_fit, judge_sample
+from eitfx.priors.gaussian import GaussianPrior
 from eitfx.priors.prior import Prior
 
 
@@ -41,7 +39,7 @@ def reconstruct(
     sampling: Sampling | None = None,
     quantities: Mapping[str, Quantity] | None = None,
     level: float = 0.95,
-    threshold: float = 1.5,
+    threshold: float | None = None,
     checkpoint: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
@@ -59,7 +57,8 @@ def reconstruct(
         quantities: Named functions from conductivities ``(batch, cells)`` to ``(batch,)``, whose
             posteriors go into ``summary["quantities"]``.
         level: The probability between the arrays ``lower`` and ``upper``.
-        threshold: An inclusion differs from the background by more than this factor.
+        threshold: An inclusion differs from the background by more than this factor. By default
+            1.5 to 3, more if the image has a strong object.
         checkpoint: A file in which progress is kept, and from which it is resumed.
         overwrite: Start afresh, and do not refuse, if the checkpoint is from other inputs.
         progress: Show a progress bar.
@@ -67,16 +66,17 @@ def reconstruct(
     """
     began = time.perf_counter()
     sampling = sampling or Sampling()
-    if not (0 < level < 1 and threshold > 1):
+    if not (0 < level < 1 and (threshold is None or threshold > 1)):
         raise InputError(
             f"level is {level} and threshold {threshold}; give 0 < level < 1 < threshold"
         )
+    prior = prior or GaussianPrior(model.domain)
     if prior.domain is not model.domain:
         raise InputError("the prior and the model are on different domains; build both on one")
 
     with threadpool_limits(1):
         problem = formulate(model, data, reference, prior, noise)
-        proposal, reason = choose_proposal(problem, sampling)
+        proposal, reason = choose_proposal(problem, sampling, comm)
         nodes, most = sampling._counts(proposal.nodes)
         estimator = Estimator(
             problem.posterior,
@@ -98,53 +98,19 @@ def reconstruct(
             estimator.state = state or estimator.state
         _run(estimator, nodes, most, sampling.tolerance, store, progress, comm)
 
-        estimate = estimator.estimate()
-        arrays, quantiles, values = summary.fields(estimator, estimate, level, threshold)
-        y, weights = estimator.sample()
-        table, fit = summary.fit_table(problem, y, weights), judge_fit(problem)
+        threshold = threshold or summary.default_threshold(problem)
+        arrays, quantiles, values = summary.fields(estimator, level, threshold)
+        table = summary.fit_table(problem, *estimator.sample())
+        content = summary.describe(problem, estimator, sampling, reason, level) | {
+            "quantities": values
+        }
 
-    doubts = judge_sample(estimate, proposal.name, sampling.tolerance)
-    doubts += [] if fit["fits"] else [fit["verdict"]]
-    failed = [f"{estimate.failed:,} nodes failed to converge and have no weight."]
-    warnings = (
-        doubts
-        + problem.warnings
-        + (failed if 0 < estimate.failed <= 0.02 * estimate.samples else [])
-    )
-    for warning in warnings:
-        log.warning(warning)
-    rule = "Monte Carlo" if sampling.rule == "mc" else "lattice rule"
-    method = "Laplace approximation" if proposal.name == "laplace" else f"{proposal.name} proposal"
-    content = {
-        "format": FORMAT,
-        "verdict": "Do not trust this result as the posterior."
-        if doubts
-        else "This result can be trusted.",
-        "trusted": not doubts,
-        "doubts": doubts,
-        "warnings": warnings + model._notes,
-        "notes": [*model.domain._notes, f"The proposal is '{proposal.name}' ({reason})."],
-        "method": f"{method}, {rule}",
-        "samples": estimate.samples,
-        "ess": estimate.ess,
-        "failed_nodes": estimate.failed,
-        "rms_error": estimate.rms_error,
-        "log_evidence": None if proposal.name == "laplace" else estimate.log_evidence,
-        "fit": fit,
-        "calibration": problem.calibration,
-        "unknowns": summary.nuisances(problem.posterior.unknowns, y, weights, level),
-        "quantities": values,
-        "history": [
-            {"nodes": n, "rms_error": error, "ess": ess}
-            for n, error, ess in estimator.state.history
-        ],
-        "seed": int(sampling.seed),
-        "settings": _settings(problem, estimator, sampling, noise, most)
-        | {"output": {"level": level, "threshold": threshold}},
-        "versions": summary.versions(),
-        "processes": comm.size,
-        "seconds": time.perf_counter() - began,
-    }
+    for warning in content["warnings"]:
+        if warning not in model._notes:
+            log.warning(warning)
+    output = {"output": {"level": level, "threshold": threshold}}
+    content["settings"] = summary.settings(problem, estimator, sampling, noise, most) | output
+    content |= {"processes": comm.size, "seconds": time.perf_counter() - began}
     return Result(model.domain, arrays, content, table, quantiles)
 
 
@@ -160,7 +126,7 @@ def _checkpoint(
     shifts = len(estimator.state.tallies)
     nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
     settings = (
-        estimator.proposal.name,
+        estimator.proposal.identity,
         bool(estimator.tent),
         int(shifts),
         list(estimator.quantities),
@@ -207,33 +173,3 @@ def _run(
                 return
             nodes = min(2 * nodes, most)
             bar.total = nodes * shifts
-
-
-def _settings(
-    problem: Problem, estimator: Estimator, sampling: Sampling, noise: Noise | None, most: int
-) -> dict[str, Any]:
-    model, prior = problem.posterior.model, problem.posterior.unknowns.prior
-    domain, z = model.domain, model.contact_impedance
-    is_name = isinstance(sampling.vector, str | os.PathLike)
-    resolved = {
-        "proposal": estimator.proposal.name,
-        "nodes": estimator.state.nodes,
-        "max_nodes": most,
-        "tent": estimator.tent,
-        "vector": str(sampling.vector) if is_name else np.asarray(sampling.vector).tolist(),
-    }
-    return {
-        "mesh": {
-            "dimension": domain.dimension,
-            "nodes": len(domain.points),
-            "cells": len(domain.cells),
-        },
-        "electrodes": {
-            "count": domain.electrodes,
-            "contact_impedance": None if z is None else z.tolist(),
-        },
-        "solver": {"kind": model.solver, "degree": model.degree},
-        "noise": {"estimated": True} if noise is None else noise._settings(),
-        "prior": dict(prior._settings),
-        "sampling": vars(sampling) | resolved,
-    }

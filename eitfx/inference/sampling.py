@@ -40,6 +40,7 @@ class Sampling:
         summability: The exponent p for ``"theorem"``; by default the least that the decay allows.
         gevrey: The order σ for ``"theorem"``.
         tent: Apply the tent transform. By default only the truncated Gaussian does.
+        steps: The length of each Markov chain of ``"tempered"``.
     """
 
     proposal: str | Callable[[Floats], tuple[Floats, Floats]] = "auto"
@@ -53,6 +54,7 @@ class Sampling:
     summability: float | None = None
     gevrey: float = 1.0
     tent: bool | None = None
+    steps: int = 4000
 
     def __post_init__(self) -> None:
         if not callable(self.proposal):
@@ -60,6 +62,7 @@ class Sampling:
         require_choice("rule", self.rule, ("lattice", "mc"))
         require_count("shifts", self.shifts, 2, limits.SHIFTS)
         require_count("seed", self.seed, 0, 2**63)
+        require_count("steps", self.steps, 1, 10**7)
         require_positive(tolerance=self.tolerance)
         for name, count in (("nodes", self.nodes), ("max_nodes", self.max_nodes)):
             if count is None:

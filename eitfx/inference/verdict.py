@@ -6,38 +6,44 @@ import numpy as np
 
 from eitfx.inference.estimator import Estimate
 from eitfx.inference.problem import Problem
+from eitfx.inference.proposals import Proposal
 
 LEAST_ESS = 100
 
 
 def judge_fit(problem: Problem) -> dict[str, Any]:
     """How well the best conductivity of the prior explains the data."""
-    posterior, data, mode = problem.posterior, problem.data, problem.mode
-    likelihood = posterior.likelihood
-    explicable = float(mode.residual @ mode.residual)
-    # The part that a conductivity could explain is tested by itself too: redundancy dilutes it.
-    tests = [
-        (explicable + likelihood.remainder, len(mode.residual) + likelihood.redundancy),
-        (explicable, len(mode.residual)),
-    ]
-    misfit = max(np.sqrt(chi2 / n) for chi2, n in tests)
-    within_noise = all(chi2 / n < max(1 + 5 * np.sqrt(2 / n), 1.5) for chi2, n in tests)
-
-    points = np.array([mode.point, 0 * mode.point])
-    best, central = data.protocol.readings(posterior.resistance(points))
+    data, objection, point = (
+        problem.calibration.data,
+        problem.calibration.objection,
+        problem.mode.point,
+    )
+    best, central = data.protocol.readings(
+        problem.posterior.resistance(np.array([point, 0 * point]))
+    )
     missed = float(np.linalg.norm(data.voltages - best) / np.linalg.norm(data.voltages))
     scale = float(np.linalg.norm(data.voltages) / np.linalg.norm(central))
-    fits = within_noise and not problem.objection
+    misfit, within_noise = problem.misfit
+    if (
+        not problem.calibration.report["reference"]
+        and problem.calibration.covariance is None
+        and missed > 0.25
+    ):
+        objection = objection or (
+            f"the residuals are {missed:.0%} of the voltages, which are {scale:.3g} times those of "
+            "the background. Check the geometry, the electrodes' order and the units."
+        )
+    fits = within_noise and not objection
     if fits:
         verdict = f"The model fits the data: residuals are {misfit:.2f} times the noise."
-    elif within_noise:
-        verdict = f"The model misses the data: {problem.objection}"
     elif not 1 / 3 < scale < 3:
         verdict = (
             f"The model misses the data by a factor of {max(scale, 1 / scale):.4g}: the voltages are "
             f"{scale:.3g} times those of the background. Check the units (mA taken for A?) and "
             "the background conductivity."
         )
+    elif objection:
+        verdict = f"The model misses the data: {objection}"
     else:
         verdict = (
             f"The model misses the data: residuals are {misfit:.3g} times the noise, so the margins "
@@ -53,17 +59,25 @@ def judge_fit(problem: Problem) -> dict[str, Any]:
     } | counts
 
 
-def judge_sample(estimate: Estimate, proposal: str, tolerance: float | None) -> list[str]:
+def judge_sample(estimate: Estimate, proposal: Proposal, tolerance: float | None) -> list[str]:
     """Reasons not to trust the sample."""
     doubts = []
-    if proposal == "laplace":
+    if proposal.name == "laplace":
         doubts.append(
             "APPROXIMATION: this is the Laplace approximation at the mode, not the posterior. "
             'Its margins are unchecked; use proposal = "auto" for the posterior.'
         )
+    elif (
+        proposal.draws_per_chain and estimate.ess < 5 * estimate.samples / proposal.draws_per_chain
+    ):
+        doubts.append(
+            "APPROXIMATION: the Markov chains have not mixed, so this only approximates the "
+            f"posterior. The effective sample size is {estimate.ess:.0f}, under five a chain; "
+            "raise [sampling] steps."
+        )
     elif estimate.ess < LEAST_ESS:
-        other = "auto" if proposal in ("prior", "custom") else "tempered"
-        cure = "Use more nodes" + ("" if proposal == other else f', or proposal = "{other}"')
+        other = "auto" if proposal.name in ("prior", "custom") else "tempered"
+        cure = "Use more nodes" + ("" if proposal.name == other else f', or proposal = "{other}"')
         state = "TOO FEW SAMPLES" if estimate.ess > estimate.samples / 2 else "COLLAPSED SAMPLE"
         doubts.append(
             f"{state}: the effective sample size is {estimate.ess:.1f} of {estimate.samples:,}, "

@@ -1,6 +1,7 @@
 """From the sections of a study to the objects that they describe."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,11 +18,17 @@ from eitfx.geometry.planar import disk
 from eitfx.inference.estimator import Quantity
 from eitfx.io import schema
 from eitfx.io.schema import Settings
+from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 from eitfx.priors.prior import Prior
 from eitfx.priors.sine import SinePrior
 
 SHAPES: dict[str, Callable[..., Domain]] = {"disk": disk}
-PRIORS: dict[str, Callable[..., Prior]] = {"sine": SinePrior}
+PRIORS: dict[str, Callable[..., Prior]] = {
+    "sine": SinePrior,
+    "matern": GaussianPrior,
+    "squared-exponential": partial(GaussianPrior, smoothness=math.inf),
+    "level-set": InclusionPrior,
+}
 # Arguments of the shapes that a study spells differently.
 _ARGUMENT = {"count": "electrodes", "height": "electrode_height"}
 

@@ -96,6 +96,7 @@ class Prior(Section):
     smoothness: Positive | None = None
     contrast: Positive | None = None
     share: Positive | None = None
+    clearance: Annotated[float, Field(ge=0)] | None = None
     edge: Positive | None = None
 
 
@@ -115,6 +116,7 @@ class Sampling(Section):
     vector: str | None = None
     summability: Positive | None = None
     gevrey: Positive | None = None
+    steps: int | None = None
     tent: bool | None = None
 
 

@@ -30,6 +30,7 @@ class Prior:
     """
 
     _nominal_background: float | None = 1.0
+    _threshold: float | None = None  # of an inclusion, where the prior itself says what one is
 
     def __init__(
         self,
@@ -85,6 +86,10 @@ class Prior:
         step = 1e-5 * np.eye(self.terms)
         ratio = self._contrast(y + step) / self._contrast(y - step)
         return self._free.astype(float), np.log(ratio).T / 2e-5
+
+    def _softened(self, edge: float) -> "Prior":
+        """The same prior with edges at least this wide, if it has edges."""
+        return self
 
     def conductivity(self, y: ArrayLike) -> Floats:
         """σ for parameters ``(terms,)`` or ``(batch, terms)``. An unstated background is 1."""

@@ -1,0 +1,102 @@
+"""The sizes of several sources of error, chosen to maximise the evidence of a linear model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from eitfx.base.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The covariance Σ = diag(floor) + fixed fixedᵀ + Σₖ sizeₖ² Cₖ.
+
+    A source of shape ``(n,)`` is independent errors with those standard deviations, and one of
+    shape ``(n, q)`` is a factor F of Cₖ = F Fᵀ.
+    """
+
+    floor: Floats
+    fixed: Floats
+    shapes: Mapping[str, Floats]
+    sizes: Mapping[str, float] = field(default_factory=dict)
+
+    def scaled(self, dimensions: int) -> dict[str, Floats]:
+        """The sources that have this many array dimensions, times their sizes."""
+        return {
+            k: self.sizes[k] * shape for k, shape in self.shapes.items() if shape.ndim == dimensions
+        }
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.floor + sum(std**2 for std in self.scaled(1).values())
+
+
+class Inverse:
+    """Σ⁻¹ for Σ = D + F Fᵀ, by way of whichever of Σ and I + Fᵀ D⁻¹ F is smaller."""
+
+    def __init__(self, sources: Sources) -> None:
+        self.D = sources.diagonal
+        self.F = np.hstack([*sources.scaled(2).values(), sources.fixed])
+        white = self.F / np.sqrt(self.D)[:, None]
+        tall = len(white) > white.shape[1]
+        W = white.T if tall else white
+        gram = W @ W.T
+        # The second term keeps a nearly flat prior from being lost to rounding.
+        gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
+        solved = cho_solve(cho_factor(gram, check_finite=False), W, check_finite=False)
+        self.gain = (solved.T if tall else solved) / np.sqrt(self.D)[:, None]  # Σ⁻¹ F
+
+    def coefficients(self, residual: Floats) -> Floats:
+        """The posterior mean of the weights of the columns of F."""
+        return residual @ self.gain
+
+    def times(self, residual: Floats) -> Floats:
+        return (residual - self.F @ self.coefficients(residual)) / self.D
+
+    def diagonal(self) -> Floats:
+        return np.maximum(1 - np.einsum("ij,ij->i", self.gain, self.F), 1e-12) / self.D
+
+    def block(self, rows: Ints) -> Floats:
+        return (np.eye(len(rows)) - self.gain[rows] @ self.F[rows].T) / self.D[rows]
+
+
+def maximise_evidence(
+    residual: Floats, sources: Sources, steps: int = 30, most: Mapping[str, float] | None = None
+) -> Sources:
+    """``sources`` with the sizes under which ``residual`` is most probable.
+
+    MacKay's fixed point: multiply sizeₖ² by (Σ⁻¹r)ᵀ Cₖ (Σ⁻¹r) / tr(Σ⁻¹ Cₖ). A source without a
+    size starts as large as the residual. ``most`` bounds some of the sizes.
+    """
+    shapes = {name: shape for name, shape in sources.shapes.items() if shape.any()}
+    start = np.sqrt(residual @ residual + sources.floor.sum())
+    sizes = {
+        k: sources.sizes.get(k) or start / np.linalg.norm(shape) for k, shape in shapes.items()
+    }
+    for _ in range(steps):
+        sources = replace(sources, shapes=shapes, sizes=dict(sizes))
+        inverse = Inverse(sources)
+        alpha, coefficients, diagonal = (
+            inverse.times(residual),
+            inverse.coefficients(residual),
+            inverse.diagonal(),
+        )
+        # For each source: the degrees of freedom that it seems to take, and that it should.
+        shares = {k: (std**2 @ alpha**2, std**2 @ diagonal) for k, std in sources.scaled(1).items()}
+        first = 0
+        for name, factor in sources.scaled(2).items():
+            columns = slice(first, first := first + factor.shape[1])
+            shares[name] = (
+                coefficients[columns] @ coefficients[columns],
+                np.vdot(factor, inverse.gain[:, columns]),
+            )
+        for name, (seen, expected) in shares.items():
+            if expected > 1e-6:
+                sizes[name] *= float(np.sqrt(np.clip(seen / expected, 1e-3, 1e3)))
+            if most and sizes[name] > most.get(name, np.inf):
+                sizes[name], shares[name] = most[name], (expected, expected)
+        if all(abs(seen - expected) < 0.03 * expected + 0.2 for seen, expected in shares.values()):
+            break
+    return replace(sources, shapes=shapes, sizes=sizes)

@@ -1,0 +1,78 @@
+"""Karhunen–Loève expansions of stationary random fields, by the Nyström method."""
+
+import math
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
+from scipy.special import gammaln, kve
+from threadpoolctl import threadpool_limits
+
+from eitfx.base.arrays import Floats
+
+
+def matern(distance: Floats, smoothness: float) -> Floats:
+    """The Matérn correlation at unit length; for infinite smoothness, exp(−distance²/2)."""
+    if smoothness > 50:
+        return np.exp(-(distance**2) / 2)
+    r = np.maximum(math.sqrt(2 * smoothness) * distance, 1e-4)
+    log_scale = (1 - smoothness) * math.log(2) - gammaln(smoothness)
+    values = np.exp(log_scale + smoothness * np.log(r) - r) * kve(smoothness, r)
+    return np.where(distance > 0, np.minimum(values, 1), 1)
+
+
+def _landmarks(points: Floats, volumes: Floats, count: int) -> tuple[Floats, Floats]:
+    """A quadrature rule of ``count`` points or a few more: the cells, lumped on a regular grid."""
+    if len(points) <= count:
+        return points, volumes
+    spacing = (volumes.sum() / count) ** (1 / points.shape[1])
+    while True:
+        # Off centre, so that no symmetric mesh has a midpoint on a grid line.
+        boxes = np.floor(points / spacing + 0.382).astype(int)
+        boxes -= boxes.min(axis=0)
+        _, box = np.unique(
+            np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1), return_inverse=True
+        )
+        if box.max() >= count - 1:
+            break
+        spacing *= 0.9
+    weights = np.bincount(box, volumes)
+    return np.column_stack([np.bincount(box, volumes * x) / weights for x in points.T]), weights
+
+
+def karhunen_loeve(
+    points: Floats, volumes: Floats, terms: int, length: float, smoothness: float
+) -> Floats:
+    """√λⱼ φⱼ at ``points``, ``(terms, points)``, for a Matérn field of unit variance.
+
+    The eigenproblem is solved on a few times as many landmarks as terms, and its solutions are
+    extended to the points in blocks: no matrix is points × points, unless the points are few.
+    """
+    points = (points - np.average(points, axis=0, weights=volumes)) / length
+    volumes = volumes / length ** points.shape[1]
+    landmarks, weights = _landmarks(points, volumes, max(3 * terms, 900))
+    # Bessel functions are slow, and a table is as good.
+    grid = np.linspace(0, np.linalg.norm(np.ptp(points, axis=0)) + 1e-9, 2**17)
+    table = matern(grid, smoothness)
+
+    def correlation(x: Floats) -> Floats:
+        position = cdist(x, landmarks) / grid[1]
+        below = position.astype(int).clip(max=len(grid) - 2)
+        return table[below] + (position - below) * np.diff(table)[below]
+
+    root, m = np.sqrt(weights), len(landmarks)
+    # With one thread, every process gets the same vectors for a repeated eigenvalue.
+    with threadpool_limits(1):
+        values, vectors = eigh(
+            root[:, None] * correlation(landmarks) * root,
+            subset_by_index=(max(m - terms, 0), m - 1),
+        )
+        # Terms past the numerical rank stay zero.
+        rank = int((values > 1e-9 * values[-1]).sum())
+        extension = (root[:, None] * vectors[:, -rank:] / np.sqrt(values[-rank:]))[:, ::-1].copy()
+        modes = np.zeros((terms, len(points)))
+        for start in range(0, len(points), 1024):
+            modes[:rank, start : start + 1024] = (
+                correlation(points[start : start + 1024]) @ extension
+            ).T
+    return modes
