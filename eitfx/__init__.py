@@ -15,7 +15,8 @@ from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements, Protocol
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.files import read_mesh, write_mesh
-from eitfx.geometry.planar import disk
+from eitfx.geometry.planar import disk, ellipse, outline
+from eitfx.geometry.solids import box, cylinder
 from eitfx.inference.noise import Noise, simulate
 from eitfx.inference.reconstruction import reconstruct
 from eitfx.inference.result import Result
@@ -46,11 +47,15 @@ __all__ = [
     "SinePrior",
     "SolverError",
     "Study",
+    "box",
     "complete_electrode_model",
     "convergence",
+    "cylinder",
     "disk",
     "draw_mesh",
+    "ellipse",
     "load",
+    "outline",
     "read_measurements",
     "read_mesh",
     "reconstruct",

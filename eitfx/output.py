@@ -72,7 +72,7 @@ def _publish(folder: Path, seal: str, write: Callable[[Path], None]) -> None:
 
 
 def _reconstruction(result: Result, folder: Path) -> None:
-    from eitfx.plot import canvas, curves, fields
+    from eitfx.plot import canvas, curves, fields, report
 
     write_result(result, folder)
     mesh = canvas.grid(result.domain.points, result.domain.cells, result.arrays)
@@ -84,6 +84,7 @@ def _reconstruction(result: Result, folder: Path) -> None:
             fields.draw_field(result, name, folder / f"{name}.png")
     else:
         log.warning(_NO_RENDERER)
+    report.write_report(result, folder)
 
 
 def _convergence(study: Convergence, folder: Path) -> None:

@@ -1,16 +1,18 @@
 """Built-in 2D shapes: a closed curve with electrodes along it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.integrate import cumulative_trapezoid
 
-from eitfx.base import limits
 from eitfx.base.arrays import Floats
-from eitfx.base.errors import InputError, require_count, require_positive
+from eitfx.base.errors import InputError, require_positive
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.mesher import gmsh_mesh
-from eitfx.geometry.sizing import mesh_shape
+from eitfx.geometry.placement import place, split
+from eitfx.geometry.sizing import Shape
 
 
 def disk(
@@ -40,85 +42,158 @@ def disk(
         refinement: Divides every cell size.
     """
     require_positive(radius=radius)
-    perimeter = 2 * np.pi * radius
-
-    def position(degrees: ArrayLike) -> Floats:
-        return np.asarray(degrees, dtype=float) / 360
-
-    def point(share: Floats) -> Floats:
-        return np.column_stack([np.cos(2 * np.pi * share), np.sin(2 * np.pi * share)])
-
-    given = None if angles is None else position(angles)
-    spans = place(electrodes, width, perimeter, float(position(first_angle)), clockwise, given)
-    corners, owners = _split(spans, point, np.empty(0), longest=1 / 4)
-    return mesh_shape(
-        lambda grading: gmsh_mesh(
-            "planar", corners=corners, electrode_of=owners, axes=(1.0, 1.0), grading=grading
-        ),
-        dimension=2,
-        volume=np.pi * radius**2,
-        feature=np.diff(spans).min() * perimeter,
-        unit=radius,
+    return ellipse(
+        (radius, radius),
+        electrodes=electrodes,
+        width=width,
+        first_angle=first_angle,
+        clockwise=clockwise,
+        angles=angles,
         size=size,
         max_diameter=max_diameter,
         refinement=refinement,
     )
 
 
-def place(
-    count: int | None,
-    width: float | Sequence[float] | None,
-    perimeter: float,
-    first: float,
-    clockwise: bool,
-    centers: Floats | None,
-) -> Floats:
-    """Where each electrode starts and ends, ``(count, 2)``, as shares of the perimeter."""
-    if centers is not None and count not in (None, len(centers)):
-        raise InputError(
-            f"{len(centers)} positions are given for {count} electrodes; give one each"
+def ellipse(
+    semi_axes: Sequence[float],
+    *,
+    electrodes: int | None = None,
+    width: float | Sequence[float] | None = None,
+    first_angle: float = 0.0,
+    clockwise: bool = False,
+    angles: Sequence[float] | None = None,
+    size: float | None = None,
+    max_diameter: float | None = None,
+    refinement: float = 1.0,
+) -> Domain:
+    """An ellipse about the origin, with ``semi_axes`` along x and y.
+
+    Electrodes are spaced evenly by arc length. The other arguments are those of `disk`.
+    """
+    if len(semi_axes) != 2:
+        raise InputError(f"semi_axes has {len(semi_axes)} values; give two")
+    require_positive(semi_axes=min(semi_axes))
+    unit = max(semi_axes)
+    a, b = (round(axis / unit, 12) for axis in semi_axes)
+    t = np.linspace(0, 2 * np.pi, 2**14 + 1)
+    arc = cumulative_trapezoid(np.hypot(a * np.sin(t), b * np.cos(t)), t, initial=0)
+
+    def position(degrees: ArrayLike) -> Floats:
+        polar = np.radians(degrees)
+        return np.interp(
+            np.arctan2(a * np.sin(polar), b * np.cos(polar)) % (2 * np.pi), t, arc / arc[-1]
         )
-    if centers is None:
-        if count is None:
-            raise InputError("give the number of electrodes, or their positions")
-        require_count("the number of electrodes", count, 2, limits.ELECTRODES)
-        centers = first + np.arange(count) / (-count if clockwise else count)
-    count = len(centers)
-    require_count("the number of electrodes", count, 2, limits.ELECTRODES)
-    if not np.isfinite(centers).all():
-        raise InputError("an electrode's position is not a finite number; correct it")
-    widths = np.asarray(perimeter / (2 * count) if width is None else width, dtype=float)
-    if widths.shape not in ((), (count,)):
-        raise InputError(f"{widths.size} widths are given; give one, or {count}")
-    if not (widths >= 1e-5 * perimeter).all():
-        raise InputError(f"width is {widths.min():g}; give at least {1e-5 * perimeter:.3g}")
-    spans = centers[:, None] % 1 + np.outer(widths / perimeter, [-0.5, 0.5])
-    order = np.argsort(spans.mean(axis=1))
-    gaps = np.append(spans[order[1:], 0], spans[order[0], 0] + 1) - spans[order, 1]
-    if not gaps.min() >= 1e-5:
-        a, b = order[gaps.argmin()] + 1, np.roll(order, -1)[gaps.argmin()] + 1
-        raise InputError(
-            f"electrodes {a} and {b} are too wide to fit side by side; give a smaller width "
-            f"({count} evenly spaced ones must be narrower than {perimeter / count:.4g})"
-        )
-    return spans
+
+    def point(share: Floats) -> Floats:
+        parameter = np.interp(share, arc / arc[-1], t)
+        return np.column_stack([a * np.cos(parameter), b * np.sin(parameter)])
+
+    given = None if angles is None else position(angles)
+    spans = place(electrodes, width, arc[-1] * unit, float(position(first_angle)), clockwise, given)
+    # gmsh cannot draw an arc of an ellipse that is symmetric about an axis, so cut at the axes.
+    corners, owners = split(spans, point, np.arange(4 * (a != b)) / 4, longest=1 / 6)
+    build = partial(gmsh_mesh, "planar", corners=corners, electrode_of=owners, axes=(a, b))
+    shape = Shape(build, 2, np.pi * a * b, np.diff(spans).min() * arc[-1], unit)
+    return shape.mesh(size, max_diameter, refinement)
 
 
-def _split(
-    spans: Floats, point: Callable[[Floats], Floats], bends: Floats, longest: float
-) -> tuple[list[list[float]], list[int]]:
-    """Cut the curve at ``bends`` and the electrodes' ends: each side's start and its electrode."""
-    ends = spans.ravel() % 1
-    # A bend next to an electrode's end would leave a sliver of a side.
-    apart = np.abs((bends[:, None] - ends + 0.5) % 1 - 0.5).min(axis=1) > 1e-6
-    cuts = np.sort(np.concatenate([ends, bends[apart]]))
-    cuts = np.concatenate(
-        [
-            np.linspace(a, b, int((b - a) / longest) + 1, endpoint=False)
-            for a, b in zip(cuts, np.append(cuts[1:], cuts[0] + 1), strict=True)
-        ]
+def outline(
+    points: ArrayLike,
+    *,
+    electrodes: int | None = None,
+    width: float | Sequence[float] | None = None,
+    first_angle: float | None = None,
+    clockwise: bool = False,
+    positions: ArrayLike | None = None,
+    size: float | None = None,
+    max_diameter: float | None = None,
+    refinement: float = 1.0,
+) -> Domain:
+    """The polygon through ``points``, ``(n, 2)``, in either direction.
+
+    Evenly spaced electrodes start at the first point, or else where the ray at ``first_angle``
+    from the centroid leaves the polygon. ``positions`` instead puts each at the nearest point of
+    the boundary. The other arguments are those of `disk`.
+    """
+    z = _complex(points, "points")
+    z = z[z != np.roll(z, -1)]
+    if len(z) < 3:
+        raise InputError("an outline needs three different points or more; add some")
+    start, unit = z[0], abs(z - z[0]).max() / 2
+    z = ((z - start) / unit).round(10)
+    if _cross(z, np.roll(z, -1)).sum() < 0:
+        z = np.roll(z[::-1], 1)
+    sides = np.roll(z, -1) - z
+    _require_simple(z, sides)
+    wedges, arc = _cross(z, sides) / 2, np.append(0, abs(sides).cumsum())
+
+    def share(side: int, along: float) -> float:
+        return float((arc[side] + along * abs(sides[side])) / arc[-1])
+
+    def nearest(target: complex) -> float:
+        along = ((target - z) / sides).real.clip(0, 1)
+        distances = abs(z + along * sides - target)
+        if distances.min() > 0.2:
+            raise InputError("one of the positions is far from the outline; check it and its units")
+        return share(side := int(distances.argmin()), along[side])
+
+    first = 0.0
+    if first_angle is not None:
+        ray, seen = (
+            np.exp(1j * np.radians(first_angle)),
+            z - wedges @ (2 * z + sides) / (3 * wedges.sum()),
+        )
+        with np.errstate(all="ignore"):
+            along = _cross(seen, ray) / _cross(ray, sides)
+            reach = np.where(
+                abs(along - 0.5) < 0.5 + 1e-9, ((seen + along * sides) / ray).real, -np.inf
+            )
+        first = share(side := int(reach.argmax()), along[side])
+    given = None
+    if positions is not None:
+        given = np.array([nearest(p) for p in (_complex(positions, "positions") - start) / unit])
+    spans = place(electrodes, width, arc[-1] * unit, first, clockwise, given)
+
+    def point(shares: Floats) -> Floats:
+        at = np.interp(shares, arc / arc[-1], np.append(z, z[0]))
+        return np.column_stack([at.real, at.imag])
+
+    corners, owners = split(spans, point, arc[:-1] / arc[-1], longest=1)
+    build = partial(gmsh_mesh, "planar", corners=corners, electrode_of=owners, axes=None)
+    shape = Shape(
+        build, 2, wedges.sum(), np.diff(spans).min() * arc[-1], unit, (start.real, start.imag)
     )
-    middles = (cuts + np.append(cuts[1:], cuts[0] + 1)) / 2
-    inside = (middles[:, None] - spans[:, 0]) % 1 < spans[:, 1] - spans[:, 0]
-    owners = inside @ np.arange(1, len(spans) + 1)
-    return point(cuts % 1).round(12).tolist(), owners.tolist()
+    return shape.mesh(size, max_diameter, refinement)
+
+
+def _complex(points: ArrayLike, name: str) -> np.ndarray:
+    rows = np.array(points, dtype=object)
+    if (
+        rows.ndim != 2
+        or rows.shape[1] != 2
+        or len(rows) > 20_000
+        or not np.isfinite(rows.astype(float)).all()
+    ):
+        raise InputError(f"{name} must be a list of up to 20,000 points [x, y]")
+    return rows.astype(float) @ [1, 1j]
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> Floats:
+    return (np.conj(a) * b).imag
+
+
+def _require_simple(z: np.ndarray, sides: np.ndarray) -> None:
+    """gmsh may never return from an outline that crosses itself."""
+    if _cross(z, sides).sum() < 1e-6:
+        raise InputError(
+            "the outline encloses no area, or crosses itself; list the points in order"
+        )
+    for k, (p, side) in enumerate(zip(z, sides, strict=True)):
+        others = slice(k + 2, len(z) - (k == 0))
+        q, other = z[others] - p, sides[others]
+        straddles = _cross(side, q) * _cross(side, q + other) <= 0
+        straddled = _cross(other, -q) * _cross(other, side - q) <= 0
+        near = abs(q + other / 2 - side / 2) <= (abs(other) + abs(side)) / 2
+        if (straddles & straddled & near).any():
+            raise InputError("the outline crosses or touches itself; list the points in order")

@@ -10,7 +10,6 @@ from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements
 from eitfx.inference.calibration import Calibration, absolute, by_reference
 from eitfx.inference.discrepancy import instrument_likelihood, model_errors, without_faults
-from eitfx.inference.homogeneous import rms
 from eitfx.inference.mode import Mode
 from eitfx.inference.noise import Noise
 from eitfx.inference.plausibility import plausible

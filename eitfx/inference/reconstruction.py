@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -165,10 +166,7 @@ def _run(
             for done in estimator.advance(nodes, comm):
                 bar.update(done * shifts - bar.n)
                 if store is not None:
-                    on_first_rank(
-                        lambda: store.save(estimator.state, now=estimator.state.nodes == nodes),
-                        comm,
-                    )
+                    on_first_rank(partial(store.save, estimator.state, now=done == nodes), comm)
             if tolerance is None or nodes == most or estimator.estimate().rms_error <= tolerance:
                 return
             nodes = min(2 * nodes, most)

@@ -54,7 +54,7 @@ class Sampling:
     summability: float | None = None
     gevrey: float = 1.0
     tent: bool | None = None
-    steps: int = 4000
+    steps: int = 2400
 
     def __post_init__(self) -> None:
         if not callable(self.proposal):

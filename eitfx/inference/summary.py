@@ -104,7 +104,9 @@ def nuisances(unknowns: Unknowns, y: Floats, weights: Floats, level: float) -> d
     if unknowns.scaled is not None:
         cell = unknowns.scaled.argmax()
         batches = np.array_split(y, len(y) // 64 + 1)
-        draws = np.vstack([unknowns.conductivity(b)[:, [cell]] / unknowns.relative(b)[:, [cell]] for b in batches])
+        draws = np.vstack(
+            [unknowns.conductivity(b)[:, [cell]] / unknowns.relative(b)[:, [cell]] for b in batches]
+        )
         found["background"] = {key: value.item() for key, value in described(draws).items()}
     if unknowns.contacts:
         draws = unknowns.impedances(y)

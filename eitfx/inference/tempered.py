@@ -35,9 +35,7 @@ class Tempered(Proposal):
         _DRAWS,
     )
 
-    def __init__(
-        self, posterior: Posterior, steps: int, seed: int, comm: MPI.Intracomm
-    ) -> None:
+    def __init__(self, posterior: Posterior, steps: int, seed: int, comm: MPI.Intracomm) -> None:
         self._posterior, self._steps = posterior, steps
         self._precision = posterior.unknowns.spread**2
         ladder = self._ladder()
@@ -66,7 +64,10 @@ class Tempered(Proposal):
         most = max(likelihood.in_volts(signal) * np.sqrt(len(signal)) / 10, least)
         shape, prior = likelihood.white @ likelihood.white.T, posterior.unknowns.prior
         return [
-            replace(posterior.with_prior(prior._softened(edge)), likelihood=likelihood.with_error(std**2 * shape))
+            replace(
+                posterior.with_prior(prior._softened(edge)),
+                likelihood=likelihood.with_error(std**2 * shape),
+            )
             for std, edge in np.geomspace([most, 0.6], [least, 0.12], _LEVELS)
         ] + [posterior]
 
@@ -78,7 +79,9 @@ class Tempered(Proposal):
         for rung in ladder:
             perturbed = replace(rung.likelihood, target=rung.likelihood.target + noise)
             steps = 5 if rung is ladder[-1] else 1
-            y = descend(replace(rung, likelihood=perturbed), y, center=center, steps=steps, tolerance=5.0)
+            y = descend(
+                replace(rung, likelihood=perturbed), y, center=center, steps=steps, tolerance=5.0
+            )
         return y
 
     def _begin(self, ladder: list[Posterior], rng: np.random.Generator) -> Floats:

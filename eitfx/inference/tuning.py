@@ -14,7 +14,8 @@ from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 # Sharp edges give no gradient away from themselves, so they are approached from soft ones.
 _EDGES = (0.8, 0.4, 0.2, 0.0)
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
-_LEAST_ERROR = 0.02
+# A smooth prior cannot draw the edges of real objects, and gets twice as much.
+_LEAST_ERROR = 0.01
 _STD_RANGE = 0.1, 2.0
 
 
@@ -29,7 +30,8 @@ def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode,
     shapes = {}
     if errors:
         (signal,) = raw.residual(np.zeros((1, raw.unknowns.dimension)))
-        least = (_LEAST_ERROR * raw.likelihood.in_volts(signal)) * raw.likelihood.white
+        share = _LEAST_ERROR * (1 if isinstance(prior, InclusionPrior) else 2)
+        least = (share * raw.likelihood.in_volts(signal)) * raw.likelihood.white
         raw = replace(raw, likelihood=raw.likelihood.with_error(least @ least.T))
         shapes = {name: raw.likelihood.matrix @ factor for name, factor in errors.items()}
         shapes["excess noise"] = raw.likelihood.white

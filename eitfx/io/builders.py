@@ -14,7 +14,8 @@ from eitfx.base.errors import InputError, located
 from eitfx.forward.protocol import Protocol
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.files import read_mesh
-from eitfx.geometry.planar import disk
+from eitfx.geometry.planar import disk, ellipse, outline
+from eitfx.geometry.solids import box, cylinder
 from eitfx.inference.estimator import Quantity
 from eitfx.io import schema
 from eitfx.io.schema import Settings
@@ -22,7 +23,13 @@ from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 from eitfx.priors.prior import Prior
 from eitfx.priors.sine import SinePrior
 
-SHAPES: dict[str, Callable[..., Domain]] = {"disk": disk}
+SHAPES: dict[str, Callable[..., Domain]] = {
+    "disk": disk,
+    "ellipse": ellipse,
+    "outline": outline,
+    "cylinder": cylinder,
+    "box": box,
+}
 PRIORS: dict[str, Callable[..., Prior]] = {
     "sine": SinePrior,
     "matern": GaussianPrior,

@@ -1,13 +1,14 @@
 """Study files: a whole job described in TOML."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from eitfx.base import limits
 from eitfx.base.arrays import Floats, fingerprint
@@ -77,8 +78,7 @@ class Study:
             raise InputError("there is no [phantom] to simulate; add one")
         return builders.build_phantom(self._settings, self._settings.phantom, domain)
 
-    def _simulate(self, domain: Domain, with_reference: bool) -> list[Measurements]:
-        fields = self._phantom(domain)[: 1 + with_reference]
+    def _simulate(self, domain: Domain, fields: Sequence[Floats]) -> list[Measurements]:
         if self._settings.electrodes.contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
         model, protocol, seed = self._model(domain), self._protocols()[0], self._settings.noise.seed
@@ -90,7 +90,7 @@ class Study:
     def simulate(self) -> Measurements:
         """The voltages of the phantom on the study's mesh, with noise if the study states it."""
         with located(self.path):
-            return self._simulate(self.domain, with_reference=False)[0]
+            return self._simulate(self.domain, self._phantom(self.domain)[:1])[0]
 
     def _finer(self, factor: float) -> Domain:
         """A built-in shape meshed ``factor`` times finer, or a user's mesh with its edges halved."""
@@ -101,8 +101,9 @@ class Study:
         return builders.build_domain(self._settings.model_copy(update={"mesh": mesh}), self._locate)
 
     @cached_property
-    def _measurements(self) -> tuple[Measurements, Measurements | None]:
-        """The data and the reference: from their files, or else simulated on a finer mesh."""
+    def _measurements(self) -> tuple[Measurements, Measurements | None, Floats | None]:
+        """The data and the reference: from their files, or else simulated on a finer mesh, and
+        then the truth on the study's mesh too."""
         section, phantom = self._settings.data, self._settings.phantom
 
         def read(name: str) -> Measurements:
@@ -115,15 +116,17 @@ class Study:
 
         reference = read(section.reference) if section.reference else None
         if section.file:
-            return read(section.file), reference
+            return read(section.file), reference, None
         if phantom is None:
             raise InputError(
                 "there are no data; give [data] file, --data, or a [phantom] to simulate"
             )
         fine = self._finer(2 if self.domain.dimension == 2 else 1.5)
         log.info("Simulating the phantom on a %s.", fine)
-        data, *empty = self._simulate(fine, phantom.reference and reference is None)
-        return data, empty[0] if empty else reference
+        fields = self._phantom(fine)[: 2 if phantom.reference and reference is None else 1]
+        data, *empty = self._simulate(fine, fields)
+        truth = fields[0][KDTree(fine.midpoints).query(self.domain.midpoints)[1]]
+        return data, empty[0] if empty else reference, truth
 
     def _sampling(self, **changes: Any) -> Sampling:
         given = self._settings.sampling.given() | changes
@@ -137,7 +140,7 @@ class Study:
     ) -> Result:
         quantities = builders.build_quantities(self._settings, domain)
         chosen, noise = builders.build_prior(self._settings, domain, **prior), self._noise
-        data, reference = self._measurements
+        data, reference, _ = self._measurements
         options |= self._settings.output.given() | {"quantities": quantities, "sampling": sampling}
         return reconstruct(
             self._model(domain), data, reference=reference, prior=chosen, noise=noise, **options
@@ -153,7 +156,7 @@ class Study:
             result = self._reconstruct(
                 domain, sampling, {}, checkpoint=checkpoint, overwrite=overwrite, progress=progress
             )
-            simulated = {} if self._settings.data.file else {"truth": self._phantom(domain)[0]}
+        simulated = {} if (truth := self._measurements[2]) is None else {"truth": truth}
 
         settings = self._settings.model_dump(exclude_none=True)
         if self._settings.mesh.shape:

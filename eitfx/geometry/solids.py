@@ -1,0 +1,193 @@
+"""Built-in 3D shapes."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, require_count, require_positive
+from eitfx.geometry.domain import Domain
+from eitfx.geometry.mesher import gmsh_mesh
+from eitfx.geometry.placement import place
+from eitfx.geometry.sizing import Shape
+
+
+def _patch(
+    width: float | None, height: float | None, diameter: float | None
+) -> tuple[float | None, float | None]:
+    """The width and height of an electrode, as far as they are given."""
+    if not all(np.isscalar(side) or side is None for side in (width, height, diameter)):
+        raise InputError("in 3D all electrodes have one size; give one width")
+    require_positive(width=width, height=height, diameter=diameter)
+    if diameter is None:
+        return width, height or width
+    if width or height:
+        raise InputError("give diameter (round electrodes) or width and height, not both")
+    return diameter, diameter
+
+
+def cylinder(
+    radius: float,
+    height: float,
+    *,
+    electrodes: int | None = None,
+    rings: Sequence[float] | None = None,
+    width: float | None = None,
+    electrode_height: float | None = None,
+    diameter: float | None = None,
+    first_angle: float = 0.0,
+    clockwise: bool = False,
+    angles: Sequence[float] | None = None,
+    size: float | None = None,
+    max_diameter: float | None = None,
+    refinement: float = 1.0,
+) -> Domain:
+    """A cylinder along z, from 0 to ``height``, with electrodes numbered ring by ring.
+
+    Args:
+        radius: Its radius.
+        height: Its height.
+        electrodes: How many there are in each ring.
+        rings: The height of the centre of each ring; by default one, halfway up.
+        width: Of rectangular electrodes, along the wall.
+        electrode_height: Of rectangular electrodes; by default their width.
+        diameter: Asks for round electrodes.
+
+    The other arguments are those of `disk`, with the cylinder seen from above.
+    """
+    require_positive(radius=radius, height=height)
+    width, tall = _patch(width, electrode_height, diameter)
+    if diameter is not None and diameter > 1.9 * radius:
+        raise InputError(
+            f"round electrodes of diameter {diameter:g} are too wide to fit; shrink them"
+        )
+    along = width if diameter is None else 2 * radius * np.arcsin(diameter / (2 * radius))
+    given = None if angles is None else np.asarray(angles, dtype=float) / 360
+    spans = (
+        2
+        * np.pi
+        * place(electrodes, along, 2 * np.pi * radius, first_angle / 360, clockwise, given)
+    )
+    width = width or float(np.diff(spans[0])[0]) * radius
+    tall, levels = (
+        tall or min(width, height),
+        np.array([height / 2] if rings is None else rings, dtype=float),
+    )
+    require_count("the number of electrodes", len(spans) * len(levels), 2, limits.ELECTRODES)
+    # Rectangles may reach the rims, but a circle that only touches one cannot be meshed.
+    margin = (1e-4 if diameter else -1e-9) * height
+    if not (abs(levels - height / 2) + tall / 2 <= height / 2 - margin).all():
+        raise InputError(
+            f"electrodes {tall:g} high do not fit between 0 and {height:g}; move the rings"
+        )
+    if (np.diff(np.sort(levels)) <= tall * (1 + 1e-4)).any():
+        raise InputError(f"electrodes {tall:g} high are too tall to fit; move the rings apart")
+
+    ends = np.sort(spans.ravel() % (2 * np.pi))
+    beyond = (ends - spans[0, 1] + 1e-9) % (2 * np.pi)
+    seam = spans[0, 1] + np.sort(beyond)[1] / 2  # in the gap after electrode 1
+    patches = [
+        np.round([angle, z / radius, width / radius, tall / radius], 10).tolist()
+        for z in levels
+        for angle in spans.mean(axis=1)
+    ]
+    build = partial(
+        gmsh_mesh,
+        "cylinder",
+        height=round(height / radius, 10),
+        patches=patches,
+        round_=diameter is not None,
+        seam=round(seam, 8),
+    )
+    shape = Shape(build, 3, np.pi * height / radius, min(width, tall) / radius, radius)
+    return shape.mesh(size, max_diameter, refinement)
+
+
+def box(
+    lengths: Sequence[float],
+    *,
+    electrodes: int | None = None,
+    rings: Sequence[float] | None = None,
+    positions: ArrayLike | None = None,
+    width: float | None = None,
+    electrode_height: float | None = None,
+    diameter: float | None = None,
+    size: float | None = None,
+    max_diameter: float | None = None,
+    refinement: float = 1.0,
+) -> Domain:
+    """A box from the origin to ``lengths``.
+
+    Args:
+        lengths: Along x, y and z.
+        electrodes: How many there are in each ring around the four upright faces. They are shared
+            out by the faces' lengths, and run counter-clockwise from the origin's corner.
+        positions: The centre of each electrode, on any face, in place of rings. On the top and
+            bottom, the width is along x and the height along y.
+
+    The other arguments are those of `cylinder`.
+    """
+    if len(lengths) != 3:
+        raise InputError(f"lengths has {len(lengths)} values; give three, or use an outline for 2D")
+    require_positive(lengths=min(lengths))
+    sides, unit = np.array(lengths, dtype=float), max(lengths) / 2
+    width, tall = _patch(width, electrode_height, diameter)
+    if width is None or tall is None:
+        raise InputError("the electrodes of a box need a width or a diameter; give one")
+    if positions is None:
+        centers = _around(sides, electrodes, [sides[2] / 2] if rings is None else rings)
+    elif rings is not None or np.shape(np.array(positions, dtype=object))[1:] != (3,):
+        raise InputError("give positions as a list of points [x, y, z], and no rings with them")
+    elif len(centers := np.array(positions, dtype=float)) != (electrodes or len(centers)):
+        raise InputError(
+            f"{len(centers)} positions are given for {electrodes} electrodes; give one each"
+        )
+    require_count("the number of electrodes", len(centers), 2, limits.ELECTRODES)
+
+    patches, halves = [], np.zeros_like(centers)
+    for k, center in enumerate(centers):
+        gaps = abs(abs(center - sides / 2) - sides / 2)
+        axis = int(gaps.argmin())
+        center[axis] = (
+            sides[axis] * round(center[axis] / sides[axis]) if gaps[axis] < 1e-3 * unit else np.nan
+        )
+        halves[k] = np.insert([width / 2, tall / 2], axis, 0)
+        if not (abs(center - sides / 2) + halves[k] <= sides / 2 + 1e-9 * unit).all():
+            raise InputError(
+                f"electrode {k + 1} does not fit on a face of the box; move or shrink it"
+            )
+        offsets = abs(centers[:k] - center)
+        touches = (offsets <= halves[:k] + halves[k] + 1e-6 * unit).all(axis=1)
+        if (touches := touches & (np.linalg.norm(offsets, axis=1) <= (diameter or np.inf))).any():
+            raise InputError(
+                f"electrodes {touches.argmax() + 1} and {k + 1} are too wide to fit side by side; shrink them"
+            )
+        patches.append((axis, (center / unit).round(10), (halves[k] / unit).round(10)))
+    build = partial(
+        gmsh_mesh,
+        "box",
+        lengths=(sides / unit).round(10),
+        patches=patches,
+        round_=diameter is not None,
+    )
+    shape = Shape(build, 3, float(np.prod(sides / unit)), min(width, tall) / unit, unit)
+    return shape.mesh(size, max_diameter, refinement)
+
+
+def _around(sides: Floats, count: int | None, rings: Sequence[float]) -> Floats:
+    """Centres spread evenly over each upright face, so that none sits on an edge."""
+    if count is None:
+        raise InputError("give the number of electrodes in a ring, or their positions")
+    require_count("the number of electrodes", count, 1, limits.ELECTRODES)
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) * sides[:2]
+    passed = np.append(0, np.tile(sides[:2], 2).cumsum())
+    counts = np.diff(np.floor(count * passed / passed[-1] + 0.5 + 1e-9)).astype(int)
+    ring = [
+        corners[face] + (k + 0.5) / n * (corners[face + 1] - corners[face])
+        for face, n in enumerate(counts)
+        for k in range(n)
+    ]
+    return np.array([[*point, z] for z in rings for point in ring]).reshape(-1, 3)
