@@ -3,6 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import eitfx
@@ -38,6 +40,20 @@ def ball(center, radius, inside, outside=1.0):
         return np.where(distance < radius, inside, outside)
 
     return conductivity
+
+
+def inclusions(result):
+    """The label and the centroid of each connected set of labelled cells."""
+    domain, found = result.domain, []
+    for label in (1, 2):
+        cells = np.flatnonzero(result.arrays["labels"] == label)
+        corners = domain.cells[cells]
+        ends = np.repeat(np.arange(len(cells)), corners.shape[1]), corners.ravel()
+        touches = csr_array((np.ones(corners.size), ends), shape=(len(cells), len(domain.points)))
+        count, piece = connected_components(touches @ touches.T)
+        for members in (cells[piece == k] for k in range(count)):
+            found.append((label, np.average(domain.midpoints[members], 0, domain.volumes[members])))
+    return found
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ from eitfx.geometry.domain import Domain
 from eitfx.geometry.raw import RawMesh, cell_diameters
 
 # By dimension. The default size is the side of a square or cube of the same volume over this:
-_CELLS_ACROSS = {2: 28, 3: 13}
+_CELLS_ACROSS = {2: 28, 3: 13.5}
 # The size at an electrode's edge as a share of its width, and the growth of size with distance:
 _GRADING = {2: (1 / 20, 0.45), 3: (1 / 4, 0.7)}
 # Measured for gmsh's default algorithms: cells in a square or cube whose side is the mesh size.

@@ -9,7 +9,7 @@ from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements, Protocol
-from eitfx.inference.faults import Fault, find_faults
+from eitfx.inference.faults import Fault, LinearFit, find_faults
 from eitfx.inference.homogeneous import fit_background
 from eitfx.inference.noise import Noise, restricted
 from eitfx.inference.plausibility import typical_impedance
@@ -85,9 +85,9 @@ def by_reference(
     mine, its, ratio = _match(data, reference)
     fits = []
 
-    def linearised(readings: Ints) -> tuple[Floats, Any]:
+    def linearised(readings: Ints) -> LinearFit:
         fits.append(fit_background(model, reference._subset(readings), background, gains=True))
-        return fits[-1].residual, fits[-1].sources
+        return fits[-1].linear
 
     sound, faults = find_faults(reference.protocol, linearised, "the reference")
     fit, kept = fits[-1], np.isin(its, sound)
@@ -101,14 +101,15 @@ def by_reference(
     ratio, its = ratio[kept], np.searchsorted(sound, its[kept])
     grounded = data.protocol._grounded
     signal = grounded((data.voltages - grounded(ratio * reference.voltages[its])) / fit.gains[its])
-    data = replace(data, voltages=ratio * fit.voltages[its] + signal)
+    data = replace(data, voltages=ratio * fit.linear.expected[its] + signal)
 
     free = np.isnan(background)
     level = float(np.median(fit.background[free] if free.any() else fit.background))
     miss = float(
-        np.linalg.norm(reference.voltages - fit.voltages) / np.linalg.norm(reference.voltages)
+        np.linalg.norm(reference.voltages - fit.linear.expected)
+        / np.linalg.norm(reference.voltages)
     )
-    scale = float(np.linalg.norm(reference.voltages) / np.linalg.norm(fit.voltages))
+    scale = float(np.linalg.norm(reference.voltages) / np.linalg.norm(fit.linear.expected))
     objection = (
         f"the background alone misses the reference by {miss:.0%} (it is {scale:.3g} times the "
         "model's voltages). Check the geometry, the electrodes' order and the units."

@@ -11,13 +11,11 @@ from eitfx.forward.model import Model
 from eitfx.forward.protocol import packed
 from eitfx.inference.calibration import Calibration
 from eitfx.inference.evidence import Sources, maximise_evidence
-from eitfx.inference.faults import find_faults
-from eitfx.inference.homogeneous import LEAST_NOISE, gain_errors, rms
+from eitfx.inference.faults import LinearFit, find_faults
+from eitfx.inference.homogeneous import LEAST_NOISE, WORST_GAIN, gain_errors, rms
 from eitfx.inference.likelihood import Likelihood, compress
 from eitfx.inference.plausibility import typical_impedance
 from eitfx.inference.posterior import Unknowns
-
-_WORST_GAIN = 0.05  # more than this is a fault of one channel, not the way of them all
 
 
 def model_errors(model: Model, unknowns: Unknowns) -> dict[str, Floats]:
@@ -47,7 +45,9 @@ def without_faults(
     c, unknowns = calibration, calibration.unknowns
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
 
-    def linearised(readings: Ints) -> tuple[Floats, Sources]:
+    loose = -errors["contacts"] * 10 * typical_impedance(model) / np.median(unknowns.background)
+
+    def linearised(readings: Ints) -> LinearFit:
         protocol, size = c.data.protocol._subset(readings), abs(expected[readings])
         design = protocol._design()
         shapes = {"absolute": np.ones(len(size)), "relative": size}
@@ -57,7 +57,8 @@ def without_faults(
         wide = np.hstack([design @ errors["background"], rms(expected) * protocol._grounds()])
         residual = protocol._grounded((c.data.voltages - expected)[readings])
         floor = np.full(len(size), (LEAST_NOISE * rms(expected)) ** 2)
-        return residual, maximise_evidence(residual, Sources(floor, wide, shapes), steps=10)
+        sources = maximise_evidence(residual, Sources(floor, wide, shapes), steps=10)
+        return LinearFit(expected[readings], residual, sources, design @ loose)
 
     sound, faults = find_faults(c.data.protocol, linearised, "the data")
     return replace(c.subset(sound), faults=(*c.faults, *faults))
@@ -94,7 +95,7 @@ def instrument_likelihood(
 
     floor = np.full(len(voltages), (LEAST_NOISE * rms(voltages)) ** 2)
     flat = 300 * np.sqrt(floor[0] + rms(residual) ** 2) * explicable
-    most = {name: _WORST_GAIN for name in shapes if "gain" in name}
+    most = {name: WORST_GAIN for name in shapes if "gain" in name}
     sources = maximise_evidence(residual, Sources(floor, flat, shapes), most=most)
     factors = np.hstack([factors, *sources.scaled(2).values()])
     sizes = dict(sources.sizes) | {"standard deviation": float(np.sqrt(sources.diagonal.mean()))}

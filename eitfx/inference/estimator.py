@@ -17,6 +17,8 @@ from eitfx.inference.proposals import Proposal
 from eitfx.inference.tally import Tally
 from eitfx.qmc.rules import Lattice, MonteCarlo, tent
 
+LEAST_ESS = 100
+
 type Quantity = Callable[[Floats], Floats]
 
 

@@ -1,6 +1,11 @@
-"""Finding bad channels, injections, electrodes and single readings."""
+"""Finding bad channels, bad injections, loose electrodes and wild single readings.
 
-from collections.abc import Callable
+Every test is of some readings adrops_alongt all the others, under a covariance Σ that includes whatever
+a conductivity can explain. A fault inflates the estimated noise, so a suspect is measured not
+adrops_alongt that but adrops_alongt the others of its kind.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +17,7 @@ from eitfx.inference.evidence import Inverse, Sources
 
 _MOST = 8
 _HARMLESS = 30  # times the least noise: smaller faults are left to the noise model
-_STANDS_OUT = 12.0  # times the misfit that is usual among its kind
+_BAD_GAIN = 0.15
 
 
 @dataclass(frozen=True)
@@ -25,80 +30,108 @@ class Fault:
     source: str
 
 
+@dataclass(frozen=True)
+class LinearFit:
+    """A fit to some readings, linearised.
+
+    Attributes:
+        expected: The model's readings.
+        residual: What ``sources`` have to explain.
+        sources: Σ.
+        contacts: A column for each electrode: the change that would make it count as loose.
+    """
+
+    expected: Floats
+    residual: Floats
+    sources: Sources
+    contacts: Floats
+
+
+def find_faults(
+    protocol: Protocol, fit: Callable[[Ints], LinearFit], source: str
+) -> tuple[Ints, list[Fault]]:
+    """The sound readings, and the faults with the worst first. ``fit`` takes reading numbers.
+
+    The search ends before half are gone: then it is not a few faults, and the fit will say so.
+    """
+    sound, faults = np.arange(len(protocol)), list[Fault]()
+    while True:
+        part = protocol._subset(sound)
+        groups = _groups(part)
+        suspects = list(_suspects(groups, fit(sound)))
+        if not suspects or len(faults) == _MOST:
+            return sound, faults
+        _, kind, k = max(suspects, key=lambda suspect: suspect[0])
+        spoilt = np.arange(len(sound)) == k if kind == "reading" else groups[kind][k]
+        if (~spoilt).sum() < len(protocol) / 2:
+            return sound, faults
+        number = int(sound[k]) if kind == "reading" else k
+        faults.append(Fault(kind, number + 1, _describe(protocol, kind, number), source))
+        sound = sound[~spoilt]
+
+
 def _active(patterns: Floats) -> Mask:
     return abs(patterns) > 0.5 * abs(patterns).max(axis=1, keepdims=True)
 
 
-def _named(kind: str, number: int, patterns: Floats) -> str:
-    electrodes = np.flatnonzero(_active(patterns)[number]) + 1
-    if len(electrodes) > 2:
-        return f"{kind} {number + 1}"
-    return f"{kind} {number + 1} (electrode{'s' * (len(electrodes) > 1)} {' and '.join(map(str, electrodes))})"
-
-
-def find_faults(
-    protocol: Protocol, linearised: Callable[[Ints], tuple[Floats, Sources]], source: str
-) -> tuple[Ints, list[Fault]]:
-    """The sound readings and the faults, the worst first.
-
-    ``linearised`` fits some readings, and gives their residual and its covariance. The search
-    ends before half are gone: then it is not a few faults, and the fit will say so.
-    """
-    sound, faults = np.arange(len(protocol)), list[Fault]()
-    while True:
-        worst = _worst(protocol._subset(sound), *linearised(sound), source)
-        if worst is None or len(faults) == _MOST or (~worst[1]).sum() < len(protocol) / 2:
-            return sound, faults
-        faults.append(worst[0])
-        sound = sound[~worst[1]]
-
-
-def _worst(
-    protocol: Protocol, residual: Floats, sources: Sources, source: str
-) -> tuple[Fault, Mask] | None:
-    """The group of readings that the rest contradict most, if it stands out from its kind.
-
-    Leaving out a group G lowers χ² by αᵀ (Σ⁻¹)_GG⁻¹ α, with α = (Σ⁻¹ residual)_G. That is blind to
-    whatever a conductivity can explain, because the prior is among the ``sources``.
-    """
-    inverse = Inverse(replace(sources, floor=_HARMLESS**2 * sources.floor))
-    alpha = inverse.times(residual)
+def _groups(protocol: Protocol) -> dict[str, Mask]:
+    """For each kind of fault, a row for each possible one: the readings that it would spoil."""
     injection, channel = protocol.pairs.T
-    groups = {
+    return {
         "channel": channel == np.arange(len(protocol.probes))[:, None],
         "injection": injection == np.arange(len(protocol.currents))[:, None],
         "electrode": (_active(protocol.currents)[injection] | _active(protocol.probes)[channel]).T,
     }
 
+
+def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, str, int]]:
+    """The faults that stand out, each with the share of χ² that it explains for its size."""
+    harmless = _HARMLESS**2 * fit.sources.floor
+    inverse = Inverse(replace(fit.sources, floor=harmless))
+    alpha, n = inverse.times(fit.residual), len(fit.residual)
+    least = float(np.median(harmless / inverse.D))
+
     def drop(rows: Ints) -> float:
+        """By how much χ² falls without these readings."""
         block = inverse.block(rows) + np.diag(1e-6 / inverse.D[rows])
         return float(alpha[rows] @ np.linalg.solve(block, alpha[rows]))
 
     # Single readings have heavy tails in practice, and one alone does little harm.
     singles = alpha**2 / inverse.diagonal()
-    usual = max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), 1.0)
-    candidates = (
-        [(singles.max() / usual, "reading", int(singles.argmax()))]
-        if singles.max() > 150 * usual
-        else []
-    )
+    if singles.max() > 150 * max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least):
+        yield singles.max(), "reading", int(singles.argmax())
+
     for kind, masks in groups.items():
         sizes = masks.sum(axis=1)
-        tested = np.flatnonzero((sizes > 1) & (sizes <= len(residual) / 2))
+        tested = np.flatnonzero((sizes > 2) & (sizes <= n / 2))
         if len(tested) < 6:
             continue
+        # Either its readings are wrong in any way at all ...
         drops = np.array([drop(np.flatnonzero(masks[k])) for k in tested])
-        typical = max(np.median(drops / sizes[tested]), 1.0)
-        for k, gain in zip(tested, drops, strict=True):
-            if gain > _STANDS_OUT * typical * sizes[k]:
-                # Of two groups that explain the same, the smaller wins.
-                candidates.append((gain / usual * (1 - sizes[k] / len(residual)), kind, int(k)))
-    if not candidates:
-        return None
-    _, kind, k = max(candidates, key=lambda candidate: candidate[0])
+        wild = drops / sizes[tested] > 12 * max(np.median(drops / sizes[tested]), least)
+        # ... or in the one way that its gain or its contact would make them.
+        columns = (fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected)[
+            tested
+        ]
+        precision = np.array([column @ inverse.times(column) for column in columns]).clip(1e-12)
+        amounts = columns @ alpha / precision
+        amounts -= np.median(amounts)
+        drops_along = amounts**2 * precision
+        large = (amounts if kind == "electrode" else abs(amounts)) > 1
+        shifted = large & (drops_along > 60 * max(np.median(drops_along), least))
+        # Of two faults that explain as much, the one with fewer unknowns is the likelier.
+        scores = np.maximum(wild * drops * (1 - sizes[tested] / n), shifted * drops_along)
+        yield from ((scores[k], kind, int(tested[k])) for k in np.flatnonzero(scores))
+
+
+def _describe(protocol: Protocol, kind: str, k: int) -> str:
     if kind == "reading":
-        where = f"{_named('channel', channel[k], protocol.probes)} in {_named('injection', injection[k], protocol.currents)}"
-        return Fault(kind, k + 1, f"the reading of {where}", source), np.arange(len(residual)) == k
-    patterns = protocol.probes if kind == "channel" else protocol.currents
-    description = f"electrode {k + 1}" if kind == "electrode" else _named(kind, k, patterns)
-    return Fault(kind, k + 1, description, source), groups[kind][k]
+        injection, channel = protocol.pairs[k]
+        return f"{_describe(protocol, 'channel', channel)} in {_describe(protocol, 'injection', injection)}"
+    if kind == "electrode":
+        return f"electrode {k + 1}"
+    ends = (
+        np.flatnonzero(_active(protocol.probes if kind == "channel" else protocol.currents)[k]) + 1
+    )
+    where = f" (electrode{'s' * (len(ends) > 1)} {' and '.join(map(str, ends))})"
+    return f"{kind} {k + 1}" + where * (len(ends) <= 2)

@@ -10,24 +10,21 @@ from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements, Protocol
 from eitfx.inference.evidence import Inverse, Sources, maximise_evidence
+from eitfx.inference.faults import LinearFit
 from eitfx.inference.plausibility import typical_impedance
 
+WORST_GAIN = 0.04  # more than this is a fault of one channel, not the way of them all
 LEAST_NOISE = 1e-4  # of the R.M.S. reading; estimates stay above it
 
 
 @dataclass(frozen=True)
 class BackgroundFit:
-    """``voltages`` are the model's; times ``gains`` they should be the measured ones.
-
-    ``residual`` and ``sources`` are the fit linearised, in which to look for faults.
-    """
+    """The expected readings of ``linear``, times ``gains``, should be the measured ones."""
 
     background: Floats
     impedance: Floats
-    voltages: Floats
     gains: Floats
-    residual: Floats
-    sources: Sources
+    linear: LinearFit
 
 
 def rms(values: Floats) -> float:
@@ -89,7 +86,12 @@ def fit_background(
         ]
         residual = measured - voltages + by_sigma[:, 0] * log_sigma + by_z @ log_z
         floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
-        sources = maximise_evidence(residual, Sources(floor, np.hstack(wide), shapes, sizes), 4)
+        sources = maximise_evidence(
+            residual,
+            Sources(floor, np.hstack(wide), shapes, sizes),
+            4,
+            most=dict.fromkeys(("injection", "channel"), WORST_GAIN),
+        )
         sizes = dict(sources.sizes)
         if contacts:
             sizes["contacts"] = float(np.clip(sizes["contacts"], 0.1, 1.5))
@@ -111,4 +113,6 @@ def fit_background(
     gain = np.ones(len(measured))
     for name, pattern in gain_errors(protocol, gain).items():
         gain = gain + pattern @ weights[name] if name in weights else gain
-    return BackgroundFit(sigma, z, voltages, gain.clip(0.5, 2), residual, sources)
+    return BackgroundFit(
+        sigma, z, gain.clip(0.5, 2), LinearFit(voltages, residual, sources, 0 * by_z)
+    )

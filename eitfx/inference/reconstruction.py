@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from eitfx.forward.protocol import Measurements
 from eitfx.inference import summary
 from eitfx.inference.checkpoint import Checkpoint
 from eitfx.inference.choice import choose_proposal
-from eitfx.inference.estimator import Estimator, Quantity
+from eitfx.inference.estimator import Estimate, Estimator, Quantity
 from eitfx.inference.noise import Noise
 from eitfx.inference.problem import formulate
 from eitfx.inference.result import Result
@@ -78,7 +78,7 @@ def reconstruct(
     with threadpool_limits(1):
         problem = formulate(model, data, reference, prior, noise)
         proposal, reason = choose_proposal(problem, sampling, comm)
-        nodes, most = sampling._counts(proposal.nodes)
+        nodes, most = sampling._counts(proposal)
         estimator = Estimator(
             problem.posterior,
             proposal,
@@ -97,7 +97,7 @@ def reconstruct(
         if store is not None:
             state = on_first_rank(lambda: store.load(most, overwrite), comm)
             estimator.state = state or estimator.state
-        _run(estimator, nodes, most, sampling.tolerance, store, progress, comm)
+        _run(estimator, nodes, most, sampling._satisfied, store, progress, comm)
 
         threshold = threshold or summary.default_threshold(problem)
         arrays, quantiles, values = summary.fields(estimator, level, threshold)
@@ -143,12 +143,12 @@ def _run(
     estimator: Estimator,
     nodes: int,
     most: int,
-    tolerance: float | None,
+    satisfied: Callable[[Estimate], bool],
     store: Checkpoint | None,
     progress: bool,
     comm: MPI.Intracomm,
 ) -> None:
-    """Sample to ``nodes``, and then double them up to ``most`` while above the ``tolerance``."""
+    """Sample to ``nodes``, and then double them up to ``most`` until ``satisfied``."""
     while nodes < estimator.state.nodes:
         nodes = min(2 * nodes, most)
     shifts = len(estimator.state.tallies)
@@ -167,7 +167,7 @@ def _run(
                 bar.update(done * shifts - bar.n)
                 if store is not None:
                     on_first_rank(partial(store.save, estimator.state, now=done == nodes), comm)
-            if tolerance is None or nodes == most or estimator.estimate().rms_error <= tolerance:
+            if nodes == most or satisfied(estimator.estimate()):
                 return
             nodes = min(2 * nodes, most)
             bar.total = nodes * shifts

@@ -12,6 +12,8 @@ from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, require_choice, require_count, require_positive
 from eitfx.base.files import PathLike
 from eitfx.inference.posterior import Unknowns
+from eitfx.inference.estimator import LEAST_ESS, Estimate
+from eitfx.inference.proposals import Proposal
 from eitfx.priors.sine import SinePrior
 from eitfx.qmc.rules import Lattice, MonteCarlo
 from eitfx.qmc.vectors import default_vector, embedded_vector, read_vector
@@ -30,11 +32,12 @@ class Sampling:
             quick approximation; or a function from nodes ``(batch, dimension)`` in the unit cube
             to parameters and log(prior density / proposal density).
         rule: ``"lattice"`` or ``"mc"``.
-        nodes: Per shift; a power of two for a lattice. The default suits the proposal.
+        nodes: Per shift; a power of two for a lattice. The default suits the proposal,
+            and is doubled up to three times while fewer than 200 samples are effective.
         shifts: Independent randomisations of the rule. Their spread gives the R.M.S. error.
         seed: One seed gives one result.
         tolerance: Double the nodes until the R.M.S. error is below this.
-        max_nodes: Where the doubling stops; by default at 128 times ``nodes``.
+        max_nodes: Where the doubling stops; with a tolerance, by default at 128 times ``nodes``.
         vector: The generating vector: ``"default"``, ``"theorem"`` (built for the sine prior with
             the paper's weights), a file, or its components.
         summability: The exponent p for ``"theorem"``; by default the least that the decay allows.
@@ -72,11 +75,19 @@ class Sampling:
                 power = 2 ** int(count).bit_length()
                 raise InputError(f"{name} is {count}; a lattice needs a power of two, as {power}")
 
-    def _counts(self, default: int) -> tuple[int, int]:
-        """The nodes per shift to begin with, and the most that the tolerance may ask for."""
-        nodes = int(self.nodes or min(default, self.max_nodes or default))
-        most = int(self.max_nodes or min(128 * nodes, limits.NODES))
-        return nodes, most if self.tolerance else nodes
+    def _counts(self, proposal: Proposal) -> tuple[int, int]:
+        """The nodes per shift to begin with, and the most that doubling may go to."""
+        nodes = int(self.nodes or min(proposal.nodes, self.max_nodes or proposal.nodes))
+        if self.tolerance:
+            return nodes, int(self.max_nodes or min(128 * nodes, limits.NODES))
+        return nodes, nodes if self.nodes or not proposal.weighted else int(
+            self.max_nodes or 8 * nodes
+        )
+
+    def _satisfied(self, estimate: Estimate) -> bool:
+        if self.tolerance:
+            return estimate.rms_error <= self.tolerance
+        return estimate.ess >= 2 * LEAST_ESS
 
     def _rule(self, unknowns: Unknowns, nodes: int) -> Lattice | MonteCarlo:
         if self.rule == "mc":

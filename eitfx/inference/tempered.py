@@ -14,7 +14,7 @@ from eitfx.inference.proposals import Proposal
 
 _CHAINS = 4  # side by side in a block, one for each SIMD lane
 _DRAWS = 32  # from each chain
-_STARTS = 40
+_STARTS = 32
 _LEVELS = 8
 
 

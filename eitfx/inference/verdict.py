@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eitfx.inference.estimator import Estimate
+from eitfx.inference.estimator import LEAST_ESS, Estimate
 from eitfx.inference.problem import Problem
 from eitfx.inference.proposals import Proposal
-
-LEAST_ESS = 100
 
 
 def judge_fit(problem: Problem) -> dict[str, Any]:

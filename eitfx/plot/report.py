@@ -35,7 +35,7 @@ def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, obje
     for key, value in tree.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
-        elif value not in (None, []):
+        elif value is not None and _text(value) != "[]":
             yield prefix + key, value
 
 

@@ -158,14 +158,14 @@ def section(
     """One slice of a 3D field, with the electrodes that it crosses."""
     points, normal = drawn_points(domain), np.eye(3)[axis]
     whole = body(domain, values)
-    sheet = whole.slice(normal, at * normal)
+    sheet = whole.slice(normal, origin=at * normal)
     _paint(canvas, sheet, scale, lit=False)
     if sheet.n_cells:
         canvas.add_mesh(
             sheet.extract_feature_edges(feature_edges=False, manifold_edges=False), color="gray"
         )
     crossed = np.array([np.ptp(np.sign(points[f, axis] - at)) > 0 for f in domain._facets])
-    if (rims := _electrodes(domain).slice(normal, at * normal)).n_cells:
+    if (rims := _electrodes(domain).slice(normal, origin=at * normal)).n_cells:
         canvas.add_mesh(rims, color="black", line_width=5)
         _number(canvas, domain, crossed, 16)
     _face(canvas, axis, whole.points)
