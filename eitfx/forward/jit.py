@@ -43,6 +43,13 @@ def compile_form(form: Any) -> Any:
     folder = cache_folder()
     # Each form is assembled only a few times, so compiling fast matters more than running fast.
     options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O0", "-g0"], "timeout": 300}
+    try:
+        Path(os.environ.get("XDG_CONFIG_HOME", "~/.config"), "ffcx").expanduser().stat()
+    except (PermissionError, NotADirectoryError):
+        # FFCx and DOLFINx look for options there, and allow only for their being absent.
+        os.environ["XDG_CONFIG_HOME"] = str(folder)
+    except FileNotFoundError:
+        pass
     with _locked(folder):
         # FFCx would wait for ever on the source that a killed compilation left.
         for source in folder.glob("libffcx_*.c"):

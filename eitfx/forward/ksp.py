@@ -23,10 +23,10 @@ ITERATIVE = {
 }
 
 
-def direct_options(dofs: int) -> dict[str, object]:
+def direct_options(dofs: int, dimension: int) -> dict[str, object]:
     """Cholesky: PETSc's own has less overhead on small systems, MUMPS is faster on large ones."""
     options: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky"}
-    if dofs > 3000 and PETSc.Sys.hasExternalPackage("mumps"):
+    if dofs > (100_000 if dimension == 2 else 3000) and PETSc.Sys.hasExternalPackage("mumps"):
         return options | {"pc_factor_mat_solver_type": "mumps"}
     return options | {"pc_factor_mat_ordering_type": "nd"}
 

@@ -79,7 +79,7 @@ class Model:
         if solver == "batched":
             self._solver = BatchedSolver(system, analyse(system))
         else:
-            options = ITERATIVE if solver == "iterative" else direct_options(dofs)
+            options = ITERATIVE if solver == "iterative" else direct_options(dofs, domain.dimension)
             self._solver = KSPSolver(system, {**options, **(petsc_options or {})})
 
     def _impedances(self, values: ArrayLike | None) -> Floats:
