@@ -112,7 +112,8 @@ def main(folder, simulated):
         result = reconstruct(at_level(data, level + 1), reference, MPI.COMM_SELF)
         scores[level, k], s = score(image(result), truth), result.summary
         print(
-            f"level {level + 1}, target {k + 1}: {scores[level, k]:.3f}, ESS {s['ess']:.0f}, {s['seconds']:.0f} s",
+            f"level {level + 1}, target {k + 1}: {scores[level, k]:.3f}, ESS "
+            f"{s['ess']:.0f}, {s['seconds']:.0f} s",
             flush=True,
         )
     scores = comm.allreduce(scores)

@@ -27,5 +27,6 @@ if __name__ == "__main__":
     (one, memory, mean), (two, _, other) = run(1, 2**20, 2), run(2, 2**20, 2)
     print(f"2^20 nodes, one process: peak memory {memory:.0f} MB, {one:.1f} s")
     print(
-        f"two processes: {two:.1f} s, {one / two:.2f} times as fast; the means differ by {abs(mean - other).max():.0e}"
+        f"two processes: {two:.1f} s, {one / two:.2f} times as fast; the means differ "
+        f"by {abs(mean - other).max():.0e}"
     )

@@ -48,7 +48,8 @@ def measure(path, solver):
     name = solver + " (auto)" * (solver == chosen)
     estimate = memory(domain, 1, solver) / 2**20
     print(
-        f"{len(domain.points):>9,}  {name:<16}{set_up:9.1f}{1e3 * min(times):12.4g}{peak:9.0f}{estimate:10.0f}"
+        f"{len(domain.points):>9,}  {name:<16}{set_up:9.1f}"
+        f"{1e3 * min(times):12.4g}{peak:9.0f}{estimate:10.0f}"
     )
 
 
@@ -58,7 +59,8 @@ if __name__ == "__main__":
             measure(*sys.argv[1:])
         sys.exit()
     print(
-        f"{'nodes':>9}  {'solver':<16}{'set-up s':>9}{'ms a sample':>12}{'peak MB':>9}{'foreseen':>10}",
+        f"{'nodes':>9}  {'solver':<16}{'set-up s':>9}{'ms a sample':>12}"
+        f"{'peak MB':>9}{'foreseen':>10}",
         flush=True,
     )
     for domain in domains(int(sys.argv[1])):

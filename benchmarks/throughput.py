@@ -122,5 +122,6 @@ if __name__ == "__main__":
     for name, (proposal, rule) in ways.items():
         s = run(proposal=proposal, rule=rule, nodes=64, tolerance=1e-4, max_nodes=2**20)
         print(
-            f"{name:<16}{s['samples']:>12,} samples{s['seconds']:8.1f} s   error {s['rms_error']:.1e}"
+            f"{name:<16}{s['samples']:>12,} samples{s['seconds']:8.1f} s   "
+            f"error {s['rms_error']:.1e}"
         )

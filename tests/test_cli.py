@@ -219,7 +219,7 @@ def test_show_without_a_display_says_what_to_do(cli, monkeypatch):
 
 
 def test_no_home_and_no_compiler(tmp_path):
-    """The cache moves to a temporary folder. Forms need a compiler once; the kernel has a stand-in."""
+    """The cache moves. The forms need a compiler once, and the kernel has a stand-in."""
     environment = {
         k: v for k, v in os.environ.items() if k not in ("XDG_CACHE_HOME", "EITFX_CACHE")
     }

@@ -127,8 +127,13 @@ Line(7) = {2, 5};
 Curve Loop(1) = {1, 7, 5, 6}; Plane Surface(1) = {1};
 Curve Loop(2) = {7, -4, -3, -2}; Plane Surface(2) = {2};
 """
-REGIONS = 'Physical Surface("left") = {1}; Physical Surface("right") = {2}; Physical Surface("all") = {1, 2};\n'
-NAMED = 'Physical Curve("Electrode 10", 3) = {4, 5}; Physical Curve("E9", 8) = {1, 2}; Physical Curve("wall", 1) = {3, 6};\n'
+REGIONS = """
+Physical Surface("left") = {1}; Physical Surface("right") = {2}; Physical Surface("all") = {1, 2};
+"""
+NAMED = """
+Physical Curve("Electrode 10", 3) = {4, 5}; Physical Curve("E9", 8) = {1, 2};
+Physical Curve("wall", 1) = {3, 6};
+"""
 UNNAMED = "Physical Curve(5) = {1, 2}; Physical Curve(7) = {4, 5};\n"
 
 
@@ -192,7 +197,10 @@ def test_tags_pick_and_order(meshed):
         eitfx.read_mesh(path, tags=[3, 9])
 
 
-ISLAND = "Point(8) = {8, 9, 0}; Point(9) = {9, 8, 0}; Line(8) = {7, 8}; Line(9) = {8, 9}; Line(10) = {9, 7}; Curve Loop(3) = {8 : 10}; Plane Surface(3) = {3}; Physical Surface(99) = {3};"
+ISLAND = """
+Point(8) = {8, 9, 0}; Point(9) = {9, 8, 0}; Line(8) = {7, 8}; Line(9) = {8, 9}; Line(10) = {9, 7};
+Curve Loop(3) = {8 : 10}; Plane Surface(3) = {3}; Physical Surface(99) = {3};
+"""
 WRONG = {
     "no facets are tagged": "",
     "Physical Surface": NAMED,

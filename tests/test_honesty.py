@@ -1,4 +1,4 @@
-"""Long statistical runs: do the intervals cover, and does the lattice pay? They print their figures."""
+"""Long runs that print their figures: do the intervals cover, and does the lattice pay?"""
 
 import numpy as np
 import pytest
@@ -58,7 +58,8 @@ def test_coverage_of_piecewise_constant_phantoms(model):
         inside.append(truth != 1)
     hits, inside = np.array(hits), np.array(inside)
     print(
-        f"\nall {hits.mean():.1%}, background {hits[~inside].mean():.1%}, objects {hits[inside].mean():.1%}"
+        f"\nall {hits.mean():.1%}, background {hits[~inside].mean():.1%}, "
+        f"objects {hits[inside].mean():.1%}"
     )
     assert hits[~inside].mean() > 0.9
 

@@ -18,7 +18,11 @@ WIDE = (REFERENCE / "experiment1.csv").read_text()
 HEADER = WIDE.split("\n")[0].split(",")
 TABLE = np.loadtxt(REFERENCE / "experiment1.csv", delimiter=",", skiprows=1)
 CURRENTS, VOLTAGES = np.hsplit(TABLE, 2)
-LONG = "source,sink,plus,minus,current,voltage\n1,2,3,4,0.002,-0.25\n1,2,4,1,0.002,-1.5\n2,3,4,1,0.002,0.125\n"
+LONG = """source,sink,plus,minus,current,voltage
+1,2,3,4,0.002,-0.25
+1,2,4,1,0.002,-1.5
+2,3,4,1,0.002,0.125
+"""
 
 
 def text_of(header, table, form="{:.17g}"):

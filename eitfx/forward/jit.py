@@ -82,7 +82,14 @@ def kernel() -> Any:
         with _locked(folder):
             if not library.exists():
                 with atomically(library) as scratch:
-                    command = [*shlex.split(compiler), *_FLAGS, native, _SOURCE, "-o", scratch]
+                    command = [
+                        *shlex.split(compiler),
+                        *_FLAGS,
+                        native,
+                        str(_SOURCE),
+                        "-o",
+                        str(scratch),
+                    ]
                     subprocess.run([*command, "-lm"], check=True, capture_output=True)
         return ffi.dlopen(str(library))
     except subprocess.CalledProcessError:

@@ -77,7 +77,7 @@ class Protocol:
             ]
         if not pairs:
             raise InputError("every difference involves a driven electrode; set include_driven")
-        return cls(current * pattern, probes, pairs)
+        return cls(current * pattern, probes, np.array(pairs))
 
     def __len__(self) -> int:
         return len(self.pairs)

@@ -36,7 +36,7 @@ class Shape:
     origin: tuple[float, ...] = (0.0,)
 
     def mesh(self, size: float | None, max_diameter: float | None, refinement: float) -> Domain:
-        """Graded towards the electrodes' edges from ``size``, or uniform within ``max_diameter``."""
+        """Graded from ``size`` to the electrodes' edges, or uniform within ``max_diameter``."""
         require_positive(size=size, max_diameter=max_diameter, refinement=refinement)
         if size is not None and max_diameter is not None:
             raise InputError("give size (graded mesh) or max_diameter (uniform mesh), not both")
@@ -46,7 +46,8 @@ class Shape:
         if far < (self.volume * _CELLS_PER_CUBE[d] * (2 if size else 4) / limits.CELLS) ** (1 / d):
             raise InputError(
                 f"a mesh size of {far * self.unit:g} would make more cells than the limit of "
-                f"{limits.CELLS:,}; give a larger one (the default here is {default * self.unit:.3g})"
+                f"{limits.CELLS:,}; give a larger one (the default here is "
+                f"{default * self.unit:.3g})"
             )
         if max_diameter is None:
             # The potential is singular at the edges. All three numbers shrink with the size, so
@@ -67,7 +68,7 @@ class Shape:
         target = diameter / (1.2 if self.dimension == 2 else 2)
         while True:
             raw = self._build(target, target, 0)
-            excess = cell_diameters(raw.points, raw.cells).max() / diameter
+            excess = float(cell_diameters(raw.points, raw.cells).max()) / diameter
             if excess <= 1:
                 return raw
             target /= min(max(round(excess, 6), 1.02), 1.3)

@@ -163,7 +163,8 @@ def box(
         touches = (offsets <= halves[:k] + halves[k] + 1e-6 * unit).all(axis=1)
         if (touches := touches & (np.linalg.norm(offsets, axis=1) <= (diameter or np.inf))).any():
             raise InputError(
-                f"electrodes {touches.argmax() + 1} and {k + 1} are too wide to fit side by side; shrink them"
+                f"electrodes {touches.argmax() + 1} and {k + 1} are too wide to "
+                "fit side by side; shrink them"
             )
         patches.append((axis, (center / unit).round(10), (halves[k] / unit).round(10)))
     build = partial(

@@ -119,7 +119,8 @@ def by_reference(
     )
     warnings = [
         f"Electrode {k + 1} looks loose in the reference: its contact impedance is "
-        f"{fit.impedance[k] / np.median(fit.impedance):.0f} times the median. The model allows for it."
+        f"{fit.impedance[k] / np.median(fit.impedance):.0f} times the "
+        "median. The model allows for it."
         for k in np.flatnonzero(poor & (model.contact_impedance is None))
     ]
     report = {"reference": True, "background": level, "contact_impedance": fit.impedance.tolist()}

@@ -4,6 +4,7 @@ import time
 import zipfile
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class Checkpoint:
         self._due = began + max(1.0, 50 * (time.monotonic() - began))
 
 
-def _state(stored: dict[str, np.ndarray]) -> State:
+def _state(stored: dict[str, Any]) -> State:
     tallies = []
     for shift in range(int(stored["shifts"])):
         values = (stored[f"{item.name}_{shift}"] for item in fields(Tally))

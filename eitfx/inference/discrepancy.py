@@ -83,7 +83,7 @@ def instrument_likelihood(
     scales = {"reading": voltages - residual}
     if c.report["reference"]:
         scales["change"] = c.signal - residual
-    shapes = {"absolute": np.ones(len(voltages))}
+    shapes: dict[str, Floats] = {"absolute": np.ones(len(voltages))}
     for what, values in scales.items():
         shapes[f"relative to the {what}"] = abs(values)
         shapes |= {f"{k} gain on the {what}": v for k, v in gain_errors(protocol, values).items()}

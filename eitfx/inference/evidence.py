@@ -73,7 +73,8 @@ def maximise_evidence(
     shapes = {name: shape for name, shape in sources.shapes.items() if shape.any()}
     start = np.sqrt(residual @ residual + sources.floor.sum())
     sizes = {
-        k: sources.sizes.get(k) or start / np.linalg.norm(shape) for k, shape in shapes.items()
+        k: sources.sizes.get(k) or float(start / np.linalg.norm(shape))
+        for k, shape in shapes.items()
     }
     for _ in range(steps):
         sources = replace(sources, shapes=shapes, sizes=dict(sizes))

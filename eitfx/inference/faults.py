@@ -1,8 +1,8 @@
 """Finding bad channels, bad injections, loose electrodes and wild single readings.
 
-Every test is of some readings adrops_alongt all the others, under a covariance Σ that includes whatever
+Every test is of some readings against all the others, under a covariance Σ that includes whatever
 a conductivity can explain. A fault inflates the estimated noise, so a suspect is measured not
-adrops_alongt that but adrops_alongt the others of its kind.
+against that but against the others of its kind.
 """
 
 from collections.abc import Callable, Iterator
@@ -116,18 +116,19 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
         precision = np.array([column @ inverse.times(column) for column in columns]).clip(1e-12)
         amounts = columns @ alpha / precision
         amounts -= np.median(amounts)
-        drops_along = amounts**2 * precision
+        along = amounts**2 * precision
         large = (amounts if kind == "electrode" else abs(amounts)) > 1
-        shifted = large & (drops_along > 60 * max(np.median(drops_along), least))
+        shifted = large & (along > 60 * max(np.median(along), least))
         # Of two faults that explain as much, the one with fewer unknowns is the likelier.
-        scores = np.maximum(wild * drops * (1 - sizes[tested] / n), shifted * drops_along)
+        scores = np.maximum(wild * drops * (1 - sizes[tested] / n), shifted * along)
         yield from ((scores[k], kind, int(tested[k])) for k in np.flatnonzero(scores))
 
 
 def _describe(protocol: Protocol, kind: str, k: int) -> str:
     if kind == "reading":
         injection, channel = protocol.pairs[k]
-        return f"{_describe(protocol, 'channel', channel)} in {_describe(protocol, 'injection', injection)}"
+        parts = _describe(protocol, "channel", channel), _describe(protocol, "injection", injection)
+        return " in ".join(parts)
     if kind == "electrode":
         return f"electrode {k + 1}"
     ends = (

@@ -1,4 +1,4 @@
-"""Fitting the background alone: its conductivity, the contact impedances, the instrument's gains."""
+"""Fitting the background alone: its conductivity, the contact impedances, and the gains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,7 +58,8 @@ def fit_background(
     level = 1.0 if free.all() else float(np.median(background[~free]))
     unit = protocol.readings(model.resistance(level, typical_impedance(model) / level))
     if free.any():
-        level *= np.quantile(abs(unit), 0.7) / (np.quantile(abs(measured), 0.7) or rms(measured))
+        modelled, observed = np.quantile(abs(np.array([unit, measured])), 0.7, axis=1)
+        level *= modelled / (observed or rms(measured))
     contacts = model.contact_impedance is None
     z0 = np.full(L, typical_impedance(model) / level) if contacts else model._impedances(None)
 

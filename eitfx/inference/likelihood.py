@@ -17,7 +17,7 @@ class Likelihood:
 
     However many readings there are, ``matrix`` has at most L(L − 1)/2 rows. The ``remainder`` is
     the misfit that no resistance matrix can remove: a χ² with ``redundancy`` degrees of freedom.
-    ``white`` is a factor of the covariance that unit white noise on the readings gives the residual.
+    ``white`` is a factor of the residual's covariance under unit white noise on the readings.
     """
 
     matrix: Floats
@@ -33,6 +33,11 @@ class Likelihood:
 
     def log_density(self, residual: Floats) -> Floats:
         return self.log_scale - (self.remainder + np.einsum("...i,...i", residual, residual)) / 2
+
+    @property
+    def noise_level(self) -> float:
+        """The level of white noise on the readings that is about as strong as the noise."""
+        return float(1 / np.median(np.linalg.svd(self.white, compute_uv=False)))
 
     def in_volts(self, residual: Floats) -> float:
         """The level of white noise on the readings that would make a residual of this size."""

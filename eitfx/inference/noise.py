@@ -79,5 +79,6 @@ def require_electrodes(model: Model, protocol: Protocol, name: str) -> None:
     if protocol.electrodes != model.domain.electrodes:
         raise InputError(
             f"{name}: it is for {protocol.electrodes} electrodes, but the mesh has "
-            f"{model.domain.electrodes}; check the electrode count and that the files belong together"
+            f"{model.domain.electrodes}; check the electrode count and "
+            "that the files belong together"
         )

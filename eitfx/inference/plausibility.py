@@ -58,7 +58,8 @@ def plausible(model: Model, data: Measurements, warnings: list[str]) -> Measurem
             return replace(data, voltages=-data.voltages)
         magnitudes = ", or are magnitudes only" if (expected < 0).all() else ""
         raise InputError(
-            f"{data.name}: the voltages have the opposite polarity{magnitudes}; current is positive "
+            f"{data.name}: the voltages have the opposite "
+            f"polarity{magnitudes}; current is positive "
             "into the body and a reading is plus − minus, so negate the voltages"
         )
     unsigned = _distance(data.voltages, data.protocol._grounded(abs(expected)))

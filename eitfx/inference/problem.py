@@ -78,7 +78,7 @@ def _problem(model: Model, c: Calibration, errors: dict[str, Floats]) -> Problem
     (signal,) = replace(posterior, likelihood=likelihood).residual(0 * mode.point[None])
     excess, objection = sizes.get("excess noise", 0), c.objection
     share = excess / (likelihood.in_volts(signal) or 1)
-    if share > 0.2 and excess * np.median(np.linalg.svd(likelihood.white, compute_uv=False)) > 5:
+    if share > 0.2 and excess > 5 * likelihood.noise_level:
         objection = objection or (
             f"no conductivity of the prior explains {min(share, 1):.0%} of their departure from "
             "the background. Check the electrodes' positions and order, and the prior."

@@ -53,7 +53,7 @@ class RandomizeThenOptimize(Proposal):
         return y, log_weights
 
     def _solve(self, y: Floats, xi: Floats) -> Ints:
-        """Broyden's method in place, with a true Jacobian where it stalls. Returns who converged."""
+        """Broyden's method in place, with a true Jacobian on stalling. Returns the solved rows."""
         count, rank = xi.shape
         f = self._equations(y, xi)
         inverse = np.tile(np.eye(rank), (count, 1, 1))

@@ -11,8 +11,8 @@ from eitfx.base import limits
 from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, require_choice, require_count, require_positive
 from eitfx.base.files import PathLike
-from eitfx.inference.posterior import Unknowns
 from eitfx.inference.estimator import LEAST_ESS, Estimate
+from eitfx.inference.posterior import Unknowns
 from eitfx.inference.proposals import Proposal
 from eitfx.priors.sine import SinePrior
 from eitfx.qmc.rules import Lattice, MonteCarlo

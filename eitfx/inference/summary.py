@@ -109,9 +109,8 @@ def nuisances(unknowns: Unknowns, y: Floats, weights: Floats, level: float) -> d
         )
         found["background"] = {key: value.item() for key, value in described(draws).items()}
     if unknowns.contacts:
-        draws = unknowns.impedances(y)
         found["contact_impedance"] = {
-            key: value.tolist() for key, value in described(draws).items()
+            key: value.tolist() for key, value in described(unknowns.impedances(y)).items()
         }
     return found
 
@@ -141,7 +140,8 @@ def describe(
     )
     warnings = [*doubts, *calibration.warnings, *model._notes]
     warnings += [
-        f"In {fault.source}, {fault.description} looks {'loose' if fault.kind == 'electrode' else 'bad'}; "
+        f"In {fault.source}, {fault.description} looks "
+        f"{'loose' if fault.kind == 'electrode' else 'bad'}; "
         "the readings that depend on it are left out."
         for fault in calibration.faults
     ]

@@ -39,7 +39,7 @@ class Tally:
             factor = np.exp(self.log_scale - log_scale)
             self.weights *= [factor, factor**2]
             self.moments *= factor
-            self.log_scale = float(log_scale)
+            self.log_scale = log_scale
 
     def add(self, log_weights: Floats, deviations: Floats) -> None:
         """Take in a batch. ``deviations`` is overwritten."""
@@ -47,7 +47,7 @@ class Tally:
         if not (usable := np.isfinite(log_weights)).all():
             self.failed += int(np.isnan(log_weights).sum())
             log_weights, deviations = log_weights[usable], deviations[usable]
-        self._rescale(log_weights.max(initial=-np.inf))
+        self._rescale(float(log_weights.max(initial=-np.inf)))
         # Weights too small to matter would become denormal numbers, which are very slow.
         w = np.exp(np.maximum(log_weights - self.log_scale, -300))
         self.weights += [w.sum(), w @ w]

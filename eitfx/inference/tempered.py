@@ -24,7 +24,7 @@ class Tempered(Proposal):
     The chains begin at modes of the posterior with randomly perturbed prior and data, each reached
     by lowering an added noise gradually, so that they spread over the posterior's basins. They
     step by a random walk shaped by the local Gauss–Newton Hessian, which is adapted in the first
-    third of the ``steps`` and then fixed. Whether they have mixed shows in the spread of the shifts.
+    third of the ``steps`` and then fixed. The shifts' spread shows whether they have mixed.
     """
 
     name, nodes, block, weighted, draws_per_chain = (
@@ -60,7 +60,7 @@ class Tempered(Proposal):
         """Posteriors under less and less added noise, and with sharper and sharper edges."""
         posterior, likelihood = self._posterior, self._posterior.likelihood
         (signal,) = posterior.residual(np.zeros((1, posterior.unknowns.dimension)))
-        least = 1 / np.median(np.linalg.svd(likelihood.white, compute_uv=False))
+        least = likelihood.noise_level
         most = max(likelihood.in_volts(signal) * np.sqrt(len(signal)) / 10, least)
         shape, prior = likelihood.white @ likelihood.white.T, posterior.unknowns.prior
         return [
@@ -75,7 +75,7 @@ class Tempered(Proposal):
         unknowns, n = self._posterior.unknowns, self._posterior.unknowns.dimension
         center = rng.uniform(-0.5, 0.5, n) if unknowns.uniform else rng.standard_normal(n)
         noise = rng.standard_normal(len(self._posterior.likelihood.target))
-        y = np.zeros(n)
+        y: Floats = np.zeros(n)
         for rung in ladder:
             perturbed = replace(rung.likelihood, target=rung.likelihood.target + noise)
             steps = 5 if rung is ladder[-1] else 1
@@ -92,7 +92,7 @@ class Tempered(Proposal):
     def _walk(
         self, y: Floats, shape: Floats, rng: np.random.Generator, steps: int, adapt: bool
     ) -> None:
-        """Move the chains ``y``. If they ``adapt``, scale their ``shape`` to accept one step in four."""
+        """Move the chains ``y``; to ``adapt``, scale their ``shape`` to accept one step in four."""
         energy, length = self._energy(y), np.ones(len(y))
         moves = (shape @ rng.standard_normal((*y.shape, steps))).transpose(2, 0, 1)
         for move, slack in zip(moves, rng.exponential(size=(steps, len(y))), strict=True):

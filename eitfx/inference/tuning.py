@@ -27,7 +27,7 @@ def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode,
     """
     prior, rank = raw.unknowns.prior, len(raw.likelihood.target)
     tunable = prior if isinstance(prior, GaussianPrior) and prior._tunable else None
-    shapes = {}
+    shapes: dict[str, Floats] = {}
     if errors:
         (signal,) = raw.residual(np.zeros((1, raw.unknowns.dimension)))
         share = _LEAST_ERROR * (1 if isinstance(prior, InclusionPrior) else 2)
@@ -40,7 +40,8 @@ def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode,
     # Each starts as large as the noise: from much above that, it can take the signal for itself.
     starts = {name: np.sqrt(rank) / (np.linalg.norm(shape) or 1) for name, shape in shapes.items()}
 
-    y, tuned = np.zeros(raw.unknowns.dimension), 0 if tunable is None else prior.terms
+    y: Floats = np.zeros(raw.unknowns.dimension)
+    tuned = 0 if tunable is None else prior.terms
     for edge in _EDGES:
         posterior = raw.with_prior((tunable or prior)._softened(edge))
         (r,), (J,) = posterior.linearise(y[None])

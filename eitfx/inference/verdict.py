@@ -36,7 +36,8 @@ def judge_fit(problem: Problem) -> dict[str, Any]:
         verdict = f"The model fits the data: residuals are {misfit:.2f} times the noise."
     elif not 1 / 3 < scale < 3:
         verdict = (
-            f"The model misses the data by a factor of {max(scale, 1 / scale):.4g}: the voltages are "
+            "The model misses the data by a factor of "
+            f"{max(scale, 1 / scale):.4g}: the voltages are "
             f"{scale:.3g} times those of the background. Check the units (mA taken for A?) and "
             "the background conductivity."
         )
@@ -44,7 +45,8 @@ def judge_fit(problem: Problem) -> dict[str, Any]:
         verdict = f"The model misses the data: {objection}"
     else:
         verdict = (
-            f"The model misses the data: residuals are {misfit:.3g} times the noise, so the margins "
+            f"The model misses the data: residuals are {misfit:.3g} times "
+            "the noise, so the margins "
             "are too narrow. Check the noise level, the electrodes' positions and contact "
             "impedances, and the prior; or give a reference measurement."
         )

@@ -32,9 +32,9 @@ def wide(
     currents = np.nan_to_num(currents, posinf=np.inf, neginf=-np.inf)
     unknown = unbalanced(currents) & (blank | np.isnan(voltages).all(axis=1))
     if (wrong := unbalanced(currents) & ~unknown).any():
-        row = currents[wrong.argmax()]
+        row = currents[k := int(wrong.argmax())]
         fault = f"sum to {row.sum():.4g}, not to zero" if row.any() else "are all zero"
-        raise InputError(f"{places[wrong.argmax()]}: the currents {fault}; correct or remove it")
+        raise InputError(f"{places[k]}: the currents {fault}; correct or remove it")
     if unknown.all():
         raise InputError("there are no readings; at least one injection is needed")
     protocol = Protocol(currents[~unknown], probes)
@@ -89,7 +89,8 @@ def bare(values: Floats, context: Context) -> Measurements:
         counts = " or ".join(str(n) for n in sorted({len(p) for p in context.protocols}))
         raise InputError(
             f"it holds {values.size} readings, but the protocol has {counts} for "
-            f"{context.protocols[0].electrodes} electrodes; check [protocol] and the electrode count"
+            f"{context.protocols[0].electrodes} electrodes; check "
+            "[protocol] and the electrode count"
         )
     injections = len(fitting[0].currents)
     if values.ndim == 2 and len(values) != injections and values.shape[1] == injections:

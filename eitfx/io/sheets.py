@@ -33,7 +33,7 @@ def _row(number: int, cells: Sequence[object]) -> Row:
 
 
 def text_sheets(raw: bytes) -> Iterator[list[Row]]:
-    """The text split in each way that a table may be delimited; its content tells which is right."""
+    """The text split at each possible delimiter. The content will tell which is right."""
     text = decode(raw).rstrip("\n")
     for delimiter in "\t;,|":
         if delimiter in text:

@@ -93,7 +93,7 @@ class Study:
             return self._simulate(self.domain, self._phantom(self.domain)[:1])[0]
 
     def _finer(self, factor: float) -> Domain:
-        """A built-in shape meshed ``factor`` times finer, or a user's mesh with its edges halved."""
+        """A built-in shape meshed ``factor`` times finer, or a file's mesh with edges halved."""
         mesh = self._settings.mesh
         if mesh.shape is None:
             return self.domain.refined()

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyvista
@@ -56,7 +57,7 @@ def _whole(domain: Domain) -> Callable[..., None]:
 
 def _panels(result: Result, name: str) -> dict[str, Scene]:
     domain, arrays = result.domain, result.arrays
-    field = {"values": arrays[name], "scale": scale_of(result, name)}
+    field: dict[str, Any] = {"values": arrays[name], "scale": scale_of(result, name)}
     panels: dict[str, Scene] = {"": partial(_whole(domain), **field)}
     if domain.dimension == 3:
         anomaly = int(abs(np.log(arrays["mean"] / arrays["background"])).argmax())

@@ -40,7 +40,7 @@ def scale_of(result: Result, name: str) -> Scale:
     if name in ("mean", "truth"):
         return _conductivity(result, name)
     if name == "labels":
-        colors = ListedColormap(["#e8e8e8", "#2166ac", "#b2182b"])
+        colors: Colormap = ListedColormap(["#e8e8e8", "#2166ac", "#b2182b"])
         ticks = {0.0: "background", 1.0: "resistive", 2.0: "conductive"}
         return Scale("most probable class", colors, Normalize(-0.5, 2.5), (), ticks)
     if name.startswith("p_"):

@@ -116,7 +116,7 @@ def volume(
                 scale,
                 lit=True,
             )
-        elif (marked := np.flatnonzero(values)).size:
+        elif (marked := np.flatnonzero(whole["values"])).size:
             _paint(canvas, whole.extract_cells(marked), scale, lit=True)
     canvas.add_mesh(skin.extract_feature_edges(40), color="gray")
     opacity = 1 if scale is None else 0.3

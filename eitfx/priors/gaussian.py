@@ -141,7 +141,8 @@ class InclusionPrior(BasisPrior):
         return (1 - self._depth * resistive) / (1 - self._depth * conductive)
 
     def _tangent(self, y: Floats) -> Tangent:
-        slope = sum(self._depth * h * (1 - h) / (1 - self._depth * h) for h in self._indicators(y))
+        h = np.array(self._indicators(y))
+        slope = (self._depth * h * (1 - h) / (1 - self._depth * h)).sum(axis=0)
         # Cells far from every edge add nothing but time.
         slope = np.where(slope > 1e-4 * slope.max(), slope, 0)
         return slope / self._edge * self._free, self._basis
