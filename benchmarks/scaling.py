@@ -25,7 +25,7 @@ def domains(dimension):
         for diameter in (1.75, 1.0, 0.53, 0.17):
             yield eitfx.disk(14.0, electrodes=16, width=2.8, max_diameter=diameter)
     else:
-        for refinement in (1.25, 2.25, 3.2, 5.35):
+        for refinement in (1.18, 2.25, 3.2, 4.62):
             yield eitfx.cylinder(
                 14.0, 20.0, electrodes=8, rings=[6, 14], width=2.5, refinement=refinement
             )

@@ -16,7 +16,16 @@ _EDGES = (0.8, 0.4, 0.2, 0.0)
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
 _LEAST_ERROR = 0.01
-_STD_RANGE = 0.1, 2.0
+
+
+def _width(prior: GaussianPrior, y: Floats, factor: float) -> float:
+    """The standard deviation of highest evidence, ``factor`` times the present one, or more.
+
+    Evidence averages over the body, so a single object would be an outlier of the field and its
+    intervals far too narrow. The strongest anomaly, up to a point, counts as ordinary instead.
+    """
+    strongest = float(abs(np.log(prior._contrast(y[None]))).max())
+    return float(np.clip(max(prior._std * factor, min(strongest, 0.8)), 0.1, 2.0))
 
 
 def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode, dict[str, float]]:
@@ -54,7 +63,7 @@ def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode,
         sources = maximise_evidence(J @ y - r, sources)
         sizes = dict(sources.sizes)
         if tunable is not None:
-            std = float(np.clip(tunable._std * sizes.get("prior", 1), *_STD_RANGE))
+            std = _width(tunable, y[:tuned], sizes.get("prior", 1))
             y[:tuned] *= tunable._std / std
             posterior = raw.with_prior(tunable := tunable._with_std(std))
         factors = (F for name, F in sources.scaled(2).items() if name != "prior")

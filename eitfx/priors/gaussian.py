@@ -28,7 +28,7 @@ class GaussianPrior(BasisPrior):
 
     Args:
         domain: Where it lives.
-        std: The field's standard deviation. By default, the one of highest evidence.
+        std: The field's standard deviation. By default it is set from the data.
         length: Its correlation length. By default 0.3 times the radius of a disk, or 0.35 times
             that of a ball, as large as the domain.
         smoothness: Matérn's ν; ``math.inf`` gives the squared exponential covariance.
@@ -45,7 +45,7 @@ class GaussianPrior(BasisPrior):
         *,
         std: float | None = None,
         length: float | None = None,
-        smoothness: float = 2.5,
+        smoothness: float = 1.5,
         terms: int = 256,
         background: Field | None = None,
         known: Sequence[str] = (),
