@@ -1,5 +1,3 @@
-import sys
+from eitfx.cli import run
 
-from eitfx.cli import main
-
-sys.exit(main())
+run()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -16,9 +17,15 @@ class _Formatter(logging.Formatter):
         return ("WARNING: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run() -> None:
+    """The program. PETSc would answer these two signals with a page about debugging."""
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    sys.exit(main(sys.argv[1:]))
+
+
+def main(argv: Sequence[str]) -> int:
     """Exit status: 0 done, 2 bad input, 1 anything else."""
-    argv = list(sys.argv[1:] if argv is None else argv)
     arguments = parser().parse_args(argv)
     arguments.argv = argv
     handler = logging.StreamHandler()
