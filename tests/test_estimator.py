@@ -40,6 +40,12 @@ def test_a_collapsed_sample_is_said(caplog):
     assert "COLLAPSED" in caplog.text
 
 
+def test_many_shifts_of_few_nodes_are_doubted(experiment):
+    summary = experiment(proposal="prior", nodes=2, shifts=1000).summary
+    assert summary["ess"] > 100
+    assert "TOO FEW NODES" in summary["doubts"][0]
+
+
 def test_rates():
     study = eitfx.Study(STUDIES / "experiment1.toml", {"sampling.nodes": 4096})
     curves = eitfx.convergence(study, ["mc", "qmc", "adapted"]).curves

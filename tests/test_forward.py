@@ -1,5 +1,6 @@
 """The forward model against outside references and its own identities."""
 
+import contextlib
 import gc
 
 import numpy as np
@@ -111,6 +112,16 @@ def test_non_convergence_is_an_error(box):
     model = eitfx.Model(box, 0.1, solver="iterative", petsc_options={"ksp_max_it": 2})
     with pytest.raises(eitfx.SolverError, match="did not converge"):
         model.resistance(1.0)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_solver_recovers_from_a_singular_sample(solver, small):
+    model = eitfx.Model(small, 0.1, solver=solver)
+    expected = model.resistance(1.0)
+    with contextlib.suppress(eitfx.SolverError):
+        wild = model._solver.resistance(np.full((1, len(small.cells)), np.inf), np.ones((1, 8)))
+        assert np.isnan(wild).all()
+    np.testing.assert_allclose(model.resistance(1.0), expected, atol=1e-9)
 
 
 def test_a_job_too_large_for_memory_is_refused(box, monkeypatch):

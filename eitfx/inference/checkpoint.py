@@ -2,17 +2,19 @@
 
 import time
 import zipfile
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import InputError
 from eitfx.base.files import atomically
 from eitfx.base.parallel import log
-from eitfx.inference.estimator import State
+from eitfx.forward.protocol import Measurements
+from eitfx.inference.estimator import Estimator, State
 from eitfx.inference.tally import Tally
 
 FORMAT = 1
@@ -21,12 +23,30 @@ FORMAT = 1
 class Checkpoint:
     """A ``.npz`` file, replaced atomically.
 
-    It belongs to one set of inputs. Those that are plain data are known by their ``digest``; the
-    rest, users' functions included, by the numbers in ``probe`` that they produce.
+    It belongs to one set of inputs. Those that are plain data are known by a digest. The rest,
+    users' functions included, are known by the numbers that they give at a few points.
     """
 
-    def __init__(self, path: Path, digest: str, probe: Floats) -> None:
-        self.path, self._digest, self._probe, self._due = path, digest, probe, 0.0
+    def __init__(self, path: Path, estimator: Estimator, data: Sequence[Measurements]) -> None:
+        self.path, self._due = path, 0.0
+        posterior, shifts = estimator.posterior, len(estimator.state.tallies)
+        nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
+        protocols = (
+            a for m in data for a in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
+        )
+        settings = (
+            estimator.proposal.identity,
+            bool(estimator.tent),
+            shifts,
+            [*estimator.quantities],
+        )
+        self._digest = fingerprint(*protocols, nodes, settings)
+        sigma = posterior.unknowns.conductivity(y := (nodes - 0.5) / 2)
+        sums, sizes = (
+            estimator.values(sigma).sum(axis=1),
+            [np.linalg.norm(m.voltages) for m in data],
+        )
+        self._probe = np.concatenate([posterior.log_likelihood(y, sigma), sums, sizes])
 
     def load(self, most_nodes: int, overwrite: bool) -> State | None:
         """The state to go on from. One that does not fit is an error, unless ``overwrite``."""

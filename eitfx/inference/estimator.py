@@ -151,7 +151,7 @@ class Estimator:
             # As many independent draws as would give the errors that the shifts show.
             volumes = self.posterior.model.domain.volumes / (self.center + mean)[: self.cells] ** 2
             errors = spread.sum(axis=0)[: self.cells]
-            ess = min(volumes @ variance[: self.cells] / (volumes @ errors), samples)
+            ess = min(volumes @ variance[: self.cells] / (volumes @ errors or np.inf), samples)
         return Estimate(
             mean=self.center + mean,
             std=np.sqrt(variance),

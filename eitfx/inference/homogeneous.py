@@ -15,6 +15,8 @@ from eitfx.inference.plausibility import typical_impedance
 
 WORST_GAIN = 0.04  # more than this is a fault of one channel, not the way of them all
 LEAST_NOISE = 1e-4  # of the R.M.S. reading; estimates stay above it
+_GAINS = "injection", "channel"
+_SIGMA_STD, _IMPEDANCE_STD = 3.0, 2.0  # wide priors of the logarithms of the common values
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,14 @@ def rms(values: Floats) -> float:
 
 
 def gain_errors(
-    protocol: Protocol, voltages: Floats, kinds: Sequence[str] = ("injection", "channel")
+    protocol: Protocol, voltages: Floats, kinds: Sequence[str] = _GAINS
 ) -> dict[str, Floats]:
     """How the readings change with the gain of each injection, and of each channel.
 
     A gain that only one or two readings share cannot be told from their own noise.
     """
     shapes = {}
-    for kind, index in zip(("injection", "channel"), protocol.pairs.T, strict=True):
+    for kind, index in zip(_GAINS, protocol.pairs.T, strict=True):
         if kind in kinds and len(values := np.unique(index)) <= len(index) / 3:
             shapes[kind] = voltages[:, None] * (index[:, None] == values)
     return shapes
@@ -63,50 +65,37 @@ def fit_background(
     contacts = model.contact_impedance is None
     z0 = np.full(L, typical_impedance(model) / level) if contacts else model._impedances(None)
 
-    log_sigma, log_z, sizes = (
-        0.0,
-        np.zeros(L),
+    log_sigma, log_z = 0.0, np.zeros(L)
+    sizes, most = (
         {"contacts": 0.5, "injection": 0.01, "channel": 0.01},
+        dict.fromkeys(_GAINS, WORST_GAIN),
     )
+    floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
+    grounds, uniform = rms(measured) * protocol._grounds(), np.ones((len(background), 1))
     for _ in range(25):
         sigma, z = np.where(free, level * np.exp(log_sigma), background), z0 * np.exp(log_z)
         (potentials,) = model._solver.potentials(sigma[None], 1 / z[None])
         voltages = protocol.readings(potentials[system.dofs :])
-        by_sigma = design @ conductivity_jacobian(
-            system, potentials, [(sigma * free, np.ones((len(sigma), 1)))]
-        )
+        (by_sigma,) = (
+            design @ conductivity_jacobian(system, potentials, [(sigma * free, uniform)])
+        ).T
         by_z = design @ (contact_jacobian(system, potentials) / -z) * contacts
 
         shapes = {"contacts": by_z} | (gain_errors(protocol, voltages) if gains else {})
         shapes |= {"absolute": np.ones(len(measured)), "relative": abs(voltages)}
-        # The conductivity and the common impedance have wide priors, and the grounds a flat one.
-        wide = [
-            3 * by_sigma,
-            2 * by_z.sum(axis=1, keepdims=True),
-            rms(measured) * protocol._grounds(),
-        ]
-        residual = measured - voltages + by_sigma[:, 0] * log_sigma + by_z @ log_z
-        floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
-        sources = maximise_evidence(
-            residual,
-            Sources(floor, np.hstack(wide), shapes, sizes),
-            4,
-            most=dict.fromkeys(("injection", "channel"), WORST_GAIN),
-        )
+        wide = np.column_stack([_SIGMA_STD * by_sigma, _IMPEDANCE_STD * by_z.sum(axis=1), grounds])
+        residual = measured - voltages + by_sigma * log_sigma + by_z @ log_z
+        sources = maximise_evidence(residual, Sources(floor, wide, shapes, sizes), 4, most)
         sizes = dict(sources.sizes)
         if contacts:
             sizes["contacts"] = float(np.clip(sizes["contacts"], 0.1, 1.5))
 
         alpha = Inverse(sources).times(residual)
-        weights = {
-            name: sources.sizes[name] ** 2 * (alpha @ shapes[name]) for name in sources.scaled(2)
-        }
-        new_sigma = 9 * float(alpha @ by_sigma[:, 0])
-        new_z = weights.get("contacts", 0) + 4 * (alpha @ by_z).sum()
-        step = np.append(new_z - log_z, new_sigma - log_sigma)
-        if rms(by_z @ step[:-1] + by_sigma[:, 0] * step[-1]) < 0.02 * np.sqrt(
-            sources.diagonal.mean()
-        ):
+        weights = {k: sources.sizes[k] * (alpha @ F) for k, F in sources.scaled(2).items()}
+        new_z = weights.get("contacts", 0) + _IMPEDANCE_STD**2 * (alpha @ by_z).sum()
+        step = np.append(new_z - log_z, _SIGMA_STD**2 * (alpha @ by_sigma) - log_sigma)
+        change = by_z @ step[:-1] + by_sigma * step[-1]
+        if rms(change) < 0.02 * np.sqrt(sources.diagonal.mean()):
             break
         step /= max(abs(step).max(), 1)
         log_z, log_sigma = log_z + step[:-1], log_sigma + step[-1]
@@ -114,6 +103,6 @@ def fit_background(
     gain = np.ones(len(measured))
     for name, pattern in gain_errors(protocol, gain).items():
         gain = gain + pattern @ weights[name] if name in weights else gain
-    return BackgroundFit(
-        sigma, z, gain.clip(0.5, 2), LinearFit(voltages, residual, sources, 0 * by_z)
-    )
+    # The impedances are fitted, so no change of them is left to be a fault.
+    linear = LinearFit(voltages, residual, sources, contacts=np.zeros_like(by_z))
+    return BackgroundFit(sigma, z, gain.clip(0.5, 2), linear)

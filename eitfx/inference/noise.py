@@ -65,12 +65,18 @@ def simulate(
     noise: Noise | None = None,
     seed: int = 0,
 ) -> Measurements:
-    """The readings of ``protocol`` for a ``conductivity``, with ``noise`` if it is given."""
+    """The readings of ``protocol`` for a ``conductivity``, with ``noise`` if it is given.
+
+    Give data and reference different seeds, or their noise will cancel.
+    """
     require_count("seed", seed, 0, 2**63)
     require_electrodes(model, protocol, "the protocol")
     voltages = protocol.readings(model.resistance(conductivity))
     if noise is not None:
-        gamma, white = noise._of(voltages), np.random.default_rng(seed).normal(size=len(voltages))
+        gamma, white = (
+            noise._of(voltages),
+            np.random.default_rng([seed, 3]).normal(size=len(voltages)),
+        )
         voltages += np.sqrt(gamma) * white if gamma.ndim == 1 else np.linalg.cholesky(gamma) @ white
     return Measurements(protocol, voltages, "the simulated data")
 

@@ -8,17 +8,15 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import InputError
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import WORLD, log, on_first_rank
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements
-from eitfx.inference import summary
+from eitfx.inference import fields, summary
 from eitfx.inference.checkpoint import Checkpoint
 from eitfx.inference.choice import choose_proposal
 from eitfx.inference.estimator import Estimate, Estimator, Quantity
@@ -89,54 +87,29 @@ def reconstruct(
             quantities=quantities or {},
         )
         log.info("Sampling with the proposal '%s' (%s).", proposal.name, reason)
-        store = (
-            None
-            if checkpoint is None
-            else _checkpoint(Path(checkpoint), estimator, data, reference)
-        )
-        if store is not None:
-            state = on_first_rank(lambda: store.load(most, overwrite), comm)
+        store = None
+        if checkpoint is not None:
+            store = Checkpoint(Path(checkpoint), estimator, [m for m in (data, reference) if m])
+            state = on_first_rank(partial(store.load, most, overwrite), comm)
             estimator.state = state or estimator.state
         _run(estimator, nodes, most, sampling._satisfied, store, progress, comm)
 
-        threshold = threshold or summary.default_threshold(problem)
-        arrays, quantiles, values = summary.fields(estimator, level, threshold)
-        table = summary.fit_table(problem, *estimator.sample())
-        content = summary.describe(problem, estimator, sampling, reason, level) | {
-            "quantities": values
-        }
+        threshold = threshold or fields.default_threshold(problem)
+        arrays, quantiles, values = fields.cell_arrays(estimator, level, threshold)
+        table = fields.fit_table(problem, *estimator.sample())
+        content = summary.describe(problem, estimator, sampling, reason, level)
 
     for warning in content["warnings"]:
         if warning not in model._notes:
             log.warning(warning)
     output = {"output": {"level": level, "threshold": threshold}}
     content["settings"] = summary.settings(problem, estimator, sampling, noise, most) | output
-    content |= {"processes": comm.size, "seconds": time.perf_counter() - began}
+    content |= {
+        "quantities": values,
+        "processes": comm.size,
+        "seconds": time.perf_counter() - began,
+    }
     return Result(model.domain, arrays, content, table, quantiles)
-
-
-def _checkpoint(
-    path: Path, estimator: Estimator, data: Measurements, reference: Measurements | None
-) -> Checkpoint:
-    posterior = estimator.posterior
-    readings = [
-        array
-        for m in ([data] if reference is None else [data, reference])
-        for array in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
-    ]
-    shifts = len(estimator.state.tallies)
-    nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
-    settings = (
-        estimator.proposal.identity,
-        bool(estimator.tent),
-        int(shifts),
-        list(estimator.quantities),
-    )
-    y = (nodes - 0.5) / 2
-    sigma = posterior.unknowns.conductivity(y)
-    probe = [posterior.log_likelihood(y, sigma), estimator.values(sigma).sum(axis=1)]
-    probe += [np.linalg.norm(m.voltages) * np.ones(1) for m in (data, reference) if m is not None]
-    return Checkpoint(path, fingerprint(*readings, nodes, settings), np.concatenate(probe))
 
 
 def _run(

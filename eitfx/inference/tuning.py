@@ -11,7 +11,7 @@ from eitfx.inference.mode import Mode, find_mode
 from eitfx.inference.posterior import Posterior
 from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 
-# Sharp edges give no gradient away from themselves, so they are approached from soft ones.
+# One round each. Sharp edges give no gradient away from themselves, so they start soft.
 _EDGES = (0.8, 0.4, 0.2, 0.0)
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
@@ -69,11 +69,8 @@ def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode,
         factors = (F for name, F in sources.scaled(2).items() if name != "prior")
         error = sum((F @ F.T for F in factors), start=np.zeros((rank, rank)))
         posterior = replace(posterior, likelihood=raw.likelihood.with_error(error))
-        mode = (
-            find_mode(posterior, y, steps=6, tolerance=0.3)
-            if edge
-            else find_mode(posterior, y, steps=30, tolerance=0.01)
-        )
+        steps, tolerance = (6, 0.3) if edge else (30, 0.01)
+        mode = find_mode(posterior, y, steps=steps, tolerance=tolerance)
         y = mode.point.copy()
     sizes.pop("prior", None)
     return posterior, mode, sizes

@@ -7,6 +7,7 @@ import numpy as np
 from eitfx.inference.estimator import LEAST_ESS, Estimate
 from eitfx.inference.problem import Problem
 from eitfx.inference.proposals import Proposal
+from eitfx.inference.sampling import Sampling
 
 
 def judge_fit(problem: Problem) -> dict[str, Any]:
@@ -59,9 +60,9 @@ def judge_fit(problem: Problem) -> dict[str, Any]:
     } | counts
 
 
-def judge_sample(estimate: Estimate, proposal: Proposal, tolerance: float | None) -> list[str]:
+def judge_sample(estimate: Estimate, proposal: Proposal, sampling: Sampling) -> list[str]:
     """Reasons not to trust the sample."""
-    doubts = []
+    doubts, shifts, tolerance = [], sampling.shifts, sampling.tolerance
     if proposal.name == "laplace":
         doubts.append(
             "APPROXIMATION: this is the Laplace approximation at the mode, not the posterior. "
@@ -82,6 +83,11 @@ def judge_sample(estimate: Estimate, proposal: Proposal, tolerance: float | None
         doubts.append(
             f"{state}: the effective sample size is {estimate.ess:.1f} of {estimate.samples:,}, "
             f"so the mean and margins are only a rough approximation of the posterior. {cure}."
+        )
+    elif proposal.weighted and estimate.ess < 4 * shifts:
+        doubts.append(
+            "TOO FEW NODES: each shift has under four effective samples, which biases its ratio. "
+            "Use more nodes and fewer shifts."
         )
     if estimate.failed > 0.02 * estimate.samples:
         doubts.append(

@@ -1,11 +1,13 @@
 """The three terms of the paper's error bound, measured on a study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, located, require_choice
 from eitfx.base.parallel import log
 from eitfx.geometry.domain import Domain
@@ -72,61 +74,61 @@ def convergence(
     if not curves:
         raise InputError(f"no curve is asked for; choose from {', '.join(CURVES)}")
 
-    def run(domain: Domain, prior: dict[str, int], **changes: Any) -> Result:
+    def run(domain: Domain, terms: int | None = None, **changes: Any) -> Result:
         sampling = study._sampling(tolerance=None, max_nodes=None, tent=None, **changes)
-        return study._reconstruct(domain, sampling, prior, progress=progress)
+        return study._reconstruct(
+            domain, sampling, {"terms": terms} if terms else {}, progress=progress
+        )
 
-    def accurate(domain: Domain, **prior: int) -> Result:
-        return run(domain, prior, proposal="auto", rule="lattice", nodes=None, vector="default")
-
+    accurate = cache(partial(run, proposal="auto", rule="lattice", nodes=None, vector="default"))
     found = {}
     with located(study.path):
-        for name in (name for name in _SAMPLERS if name in curves):
-            log.info("Measuring the curve '%s'.", name)
-            result = run(study.domain, {}, proposal=_SAMPLERS[name][0], rule=_SAMPLERS[name][1])
-            history = result.summary["history"]
-            nodes, errors = ([row[key] for row in history] for key in ("nodes", "rms_error"))
-            found[name] = _curve("nodes", nodes, errors, result.summary["rms_error"], [result])
-        if {"truncation", "mesh"} & set(curves):
-            own = accurate(study.domain)
-        if "truncation" in curves:
-            log.info("Measuring the truncation error.")
-            s = own.summary["settings"]["prior"]["terms"]
-            runs = {
-                n: accurate(study.domain, terms=n)
-                for n in {max(s // 4, 1), max(s // 2, 1), 2 * s} - {s}
-            }
-            runs, best = (
-                dict(sorted((runs | {s: own}).items())),
-                accurate(study.domain, terms=4 * s),
-            )
-            gaps = {
-                n: float(abs(r.arrays["mean"] - best.arrays["mean"]).max()) for n, r in runs.items()
-            }
-            found["truncation"] = _curve(
-                "terms", [*gaps], [*gaps.values()], gaps[s], [*runs.values(), best]
-            )
-        if "mesh" in curves:
-            log.info("Measuring the mesh error.")
-            runs_, means, ancestor = [own], [own.arrays["mean"]], np.arange(len(own.domain.cells))
-            while len(runs_) == 1 or (
-                len(runs_) == 2 and len(ancestor) * 2**own.domain.dimension < _FINEST_MESH
-            ):
-                fine, parent = runs_[-1].domain._refined()
-                runs_.append(accurate(fine))
-                ancestor = ancestor[parent]
-                means.append(
-                    np.bincount(ancestor, runs_[-1].arrays["mean"] * fine.volumes)
-                    / own.domain.volumes
-                )
-            errors = [float(abs(mean - means[-1]).max()) for mean in means[:-1]]
-            widths = [own.domain.max_diameter / 2**k for k in range(len(errors))]
-            found["mesh"] = _curve("h", widths, errors, errors[0], runs_)
         sampling = study._sampling()
-    sampler = (
-        "adapted" if sampling.proposal != "prior" else "mc" if sampling.rule == "mc" else "qmc"
+        for name in (name for name in CURVES if name in curves):
+            log.info("Measuring the curve '%s'.", name)
+            if name in _SAMPLERS:
+                proposal, rule = _SAMPLERS[name]
+                found[name] = _over_nodes(run(study.domain, proposal=proposal, rule=rule))
+            else:
+                measure = _over_terms if name == "truncation" else _over_meshes
+                found[name] = measure(accurate(study.domain), accurate)
+    own = {value: name for name, value in _SAMPLERS.items()}.get(
+        (str(sampling.proposal), sampling.rule)
     )
-    return Convergence(found, _verdict(found, sampler))
+    return Convergence(found, _verdict(found, own or "adapted"))
+
+
+def _over_nodes(result: Result) -> dict[str, Any]:
+    history = result.summary["history"]
+    nodes, errors = ([row[key] for row in history] for key in ("nodes", "rms_error"))
+    return _curve("nodes", nodes, errors, result.summary["rms_error"], [result])
+
+
+def _over_terms(own: Result, run: Callable[..., Result]) -> dict[str, Any]:
+    s = own.summary["settings"]["prior"]["terms"]
+    terms = sorted({max(s // 4, 1), max(s // 2, 1), s, 2 * s})
+    runs = [own if n == s else run(own.domain, n) for n in [*terms, 4 * s]]
+    errors = _distances([result.arrays["mean"] for result in runs])
+    return _curve("terms", terms, errors, errors[terms.index(s)], runs)
+
+
+def _over_meshes(own: Result, run: Callable[..., Result]) -> dict[str, Any]:
+    """The means on refined meshes are averaged back onto the study's cells."""
+    coarse = own.domain
+    runs, means, ancestor = [own], [own.arrays["mean"]], np.arange(len(coarse.cells))
+    for _ in range(2 if len(ancestor) * 4**coarse.dimension < _FINEST_MESH else 1):
+        fine, parent = runs[-1].domain._refined()
+        runs.append(run(fine))
+        ancestor = ancestor[parent]
+        means.append(np.bincount(ancestor, runs[-1].arrays["mean"] * fine.volumes) / coarse.volumes)
+    errors = _distances(means)
+    widths = [coarse.max_diameter / 2**k for k in range(len(errors))]
+    return _curve("h", widths, errors, errors[0], runs)
+
+
+def _distances(means: Sequence[Floats]) -> list[float]:
+    """Of each from the last, which is the best."""
+    return [float(abs(mean - means[-1]).max()) for mean in means[:-1]]
 
 
 def _verdict(curves: dict[str, dict[str, Any]], sampler: str) -> str:
