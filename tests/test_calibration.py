@@ -1,6 +1,7 @@
 """Calibration on simulated tanks with known faults, and on the public data."""
 
 import csv
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -123,6 +124,30 @@ def test_a_reference_of_another_protocol_is_named(tank, measure):
     other = measure(BACKGROUND, protocol=eitfx.Protocol.named(16, "opposite", "adjacent"))
     with pytest.raises(eitfx.InputError, match="another protocol"):
         reconstruct(tank, measure(PHANTOM), other)
+
+
+def test_mistaken_references_are_doubted(tank, measure):
+    data, reference = measure(ball(CENTER, 0.4, 0.1, BACKGROUND)), measure(BACKGROUND, seed=1)
+    assert "swapped" in reconstruct(tank, reference, data).summary["fit"]["verdict"]
+    millivolts = replace(reference, voltages=1000 * reference.voltages)
+    summary = reconstruct(tank, measure(BACKGROUND), millivolts).summary
+    assert not summary["trusted"]
+    assert re.search(r"by a factor of (99\d|100\d)", summary["fit"]["verdict"])
+
+
+@pytest.mark.parametrize(("electrodes", "measure"), [(3, None), (16, "adjacent")])
+def test_a_level_that_the_reference_leaves_open_is_in_the_intervals(electrodes, measure):
+    """Both ways, the conductivity and the contact impedances can partly stand in for each other."""
+    tank, noise = eitfx.disk(1.0, electrodes=electrodes, refinement=0.6), eitfx.Noise(relative=2e-3)
+    model, protocol = (
+        eitfx.Model(tank.refined(), 0.003),
+        eitfx.Protocol.named(electrodes, "adjacent", measure),
+    )
+    result = reconstruct(
+        tank, *(eitfx.simulate(model, protocol, 1.0, noise=noise, seed=k) for k in (0, 1))
+    )
+    assert (result.arrays["lower"] < 1).all()
+    assert (result.arrays["upper"] > 1).all()
 
 
 def test_the_wrong_geometry_is_said(measure):

@@ -69,6 +69,8 @@ ORDINARY = {
     "units below": text_of(HEADER, TABLE * 1e3).replace(
         "\n", "\n" + ",".join(["mA"] * 16 + ["mV"] * 16) + "\n", 1
     ),
+    "units in the title": "Currents in mA, voltages in mV\n" + text_of(HEADER, TABLE * 1e3),
+    "amounts in the title": "Driven with 1000 mA, range 20 mV\n" + WIDE,
     "index column": text_of(["", *HEADER], np.column_stack([np.arange(15), TABLE])),
     "blank zero currents": re.sub(r"(?<=,)0(?=,)", "", WIDE),
     "commented header": "# " + WIDE,
@@ -170,7 +172,7 @@ WRONG = [
     (WIDE.replace("0.881025778843296", "inf"), "line 3, column U1"),
     (WIDE.replace("U7,", "X7,"), "column U7 is missing"),
     (WIDE.replace("U7,", "U8,"), "column U7 is missing"),
-    (WIDE[:-200], "line 16: it has"),
+    (WIDE[:-200], "line 16: it has not"),
     (WIDE.replace(".", ","), "decimal commas"),
     (WIDE.replace("I1,", "I1 [mV],"), "not a unit of current"),
     (WIDE.replace("I1,", "I1 [mA],"), "only some currents"),
@@ -179,6 +181,12 @@ WRONG = [
     (LONG.replace("\n2,3", "\n2.5,3"), "line 4: .* whole"),
     (LONG.replace("\n2,3", "\n3,3"), "line 4: .* twice"),
     (LONG.replace(",", ";").replace("-1.5", "1,500"), "ambiguous"),
+    (LONG.replace(",", ";").replace(".", ",").replace("-1,5", "1.500"), "ambiguous"),
+    ("A,B,M,N,I,V,unit\n1,2,3,4,1,500,mV\n", "column unit: it holds units"),
+    (
+        "frame,A,B,M,N,I,V\n" + "".join(f"{k // 2},1,2,{3 + k % 2},5,1,{k}\n" for k in range(4)),
+        "2 frames",
+    ),
     ("1\n2\n3\n", r"\[protocol\]"),
     ("", "empty"),
     (b"PK\3\4 cut off", "damaged"),
@@ -192,12 +200,13 @@ def test_wrong_tables(content, cause, read):
         read(content)
 
 
-@pytest.mark.parametrize("layout", ["{}\n", "{},", "{} ", "comma", "headed", "matrix"])
+@pytest.mark.parametrize("layout", ["{}\n", "{},", "{} ", "comma", "headed", "matrix", "pandas"])
 def test_bare_vectors(layout, read):
     values, protocol = np.linspace(0.01, 0.9, 208), eitfx.Protocol.named(16, "adjacent", "adjacent")
     text = {
         "comma": "".join(f"{v:.12f}\n" for v in values).replace(".", ","),
         "headed": text_of(["voltage (mV)"], 1e3 * values[:, None]),
+        "pandas": text_of(["", "0"], enumerate(values)),
         "matrix": text_of([], values.reshape(16, 13)),
     }.get(layout) or "".join(map(layout.format, values))
     np.testing.assert_allclose(read(text, protocol).voltages, values)

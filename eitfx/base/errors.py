@@ -36,6 +36,13 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"{name} cannot be {value!r}; {suggestion(value, choices)}")
 
 
+def require_type(kind: type, **values: object) -> None:
+    """Each value that is given must be a ``kind``."""
+    for name, value in values.items():
+        if value is not None and not isinstance(value, kind):
+            raise InputError(f"{name} is a {type(value).__name__}; give an eitfx.{kind.__name__}")
+
+
 def require_positive(**values: float | None) -> None:
     """Each value that is given must be a finite number above zero."""
     for name, value in values.items():

@@ -168,6 +168,8 @@ class Measurements:
     _rivals: tuple["Measurements", ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if np.iscomplexobj(self.voltages):
+            raise InputError("the voltages are complex; give their real (in-phase) part")
         voltages = np.asarray(self.voltages, dtype=float).ravel()
         if len(voltages) != len(self.protocol):
             raise InputError(

@@ -175,6 +175,8 @@ class Domain:
             return values
         if callable(field):
             field = field(np.pad(self.midpoints, ((0, 0), (0, 3 - self.dimension))).T)
+        if np.iscomplexobj(field):
+            raise InputError("the values are complex; eitfx models real conductivities only")
         values = np.asarray(field, dtype=float)
         if values.shape not in ((), (len(self.cells),)):
             raise InputError(f"got shape {values.shape}; give one value or {len(self.cells)}")

@@ -83,6 +83,8 @@ def pick_electrodes(raw: RawMesh, tags: Sequence[int] | None) -> list[Group]:
     if named:
         if max(named) - min(named) >= len(named):
             raw.notes.append("The electrodes' names skip numbers; they are counted 1, 2, 3, ...")
+        if others := [str(g) for g in groups.values() if all(g is not e for e in named.values())]:
+            raw.notes.append(f"These facet groups are taken as insulating: {', '.join(others)}.")
         return [named[number] for number in sorted(named)]
     unnamed = [group for _, group in sorted(groups.items()) if not group.name]
     if not unnamed:

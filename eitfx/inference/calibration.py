@@ -1,5 +1,6 @@
 """Calibration: what is known of the tank and the instrument before the image is sought."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,13 +11,14 @@ from eitfx.base.errors import InputError
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements, Protocol
 from eitfx.inference.faults import Fault, LinearFit, find_faults
-from eitfx.inference.homogeneous import fit_background
+from eitfx.inference.homogeneous import BackgroundFit, fit_background, rms
 from eitfx.inference.noise import Noise, restricted
 from eitfx.inference.plausibility import typical_impedance
 from eitfx.inference.posterior import Unknowns
 from eitfx.priors.prior import Prior
 
 _DRIFT = 0.1  # of the background between reference and data: temperature, water level
+_MESH_ERROR = 0.015  # of a default mesh, which the fitted conductivity takes on unseen
 _WORST_MISS = 0.25  # of the reference by a homogeneous body, beyond which the model is wrong
 
 
@@ -46,6 +48,11 @@ class Calibration:
     faults: tuple[Fault, ...] = ()
     warnings: tuple[str, ...] = ()
     objection: str = ""
+
+    @property
+    def level_error(self) -> float:
+        """How uncertain a reference leaves the logarithm of the background conductivity."""
+        return self.report.get("level_error", 0.0)
 
     def subset(self, readings: Ints) -> "Calibration":
         data = self.data._subset(readings)
@@ -83,7 +90,7 @@ def by_reference(
 ) -> Calibration:
     """Fit the background to the reference. What that fit misses is taken off the data too."""
     mine, its, ratio = _match(data, reference)
-    fits = []
+    fits, unmatched = [], len(data.voltages) - len(mine)
 
     def linearised(readings: Ints) -> LinearFit:
         fits.append(fit_background(model, reference._subset(readings), background, gains=True))
@@ -98,47 +105,57 @@ def by_reference(
         before[mine] = ratio * reference.voltages[its]
         covariance = restricted(noise._of(data.voltages) + noise._of(before), mine[kept])
     reference, data = reference._subset(sound), data._subset(mine[kept])
+    objection = _objection(model, data, reference, background, fit)
     ratio, its = ratio[kept], np.searchsorted(sound, its[kept])
     grounded = data.protocol._grounded
     signal = grounded((data.voltages - grounded(ratio * reference.voltages[its])) / fit.gains[its])
-    data = replace(data, voltages=ratio * fit.linear.expected[its] + signal)
+    data = replace(
+        data, voltages=ratio * fit.linear.expected[its] + signal, missing=data.missing + unmatched
+    )
 
     free = np.isnan(background)
     level = float(np.median(fit.background[free] if free.any() else fit.background))
-    miss = float(
-        np.linalg.norm(reference.voltages - fit.linear.expected)
-        / np.linalg.norm(reference.voltages)
+    warnings = (
+        _poor_contacts(model, fit.impedance, level) if model.contact_impedance is None else []
     )
-    scale = float(np.linalg.norm(reference.voltages) / np.linalg.norm(fit.linear.expected))
-    objection = (
-        f"the background alone misses the reference by {miss:.0%} (it is {scale:.3g} times the "
-        "model's voltages). Check the geometry, the electrodes' order and the units."
-    )
-    poor = (fit.impedance > 20 * np.median(fit.impedance)) & (
-        fit.impedance * level > 10 * typical_impedance(model)
-    )
-    warnings = [
-        f"Electrode {k + 1} looks loose in the reference: its contact impedance is "
-        f"{fit.impedance[k] / np.median(fit.impedance):.0f} times the "
-        "median. The model allows for it."
-        for k in np.flatnonzero(poor & (model.contact_impedance is None))
-    ]
+    if not signal.any():
+        warnings.append("The data are the same as the reference, so they show no change.")
     report = {"reference": True, "background": level, "contact_impedance": fit.impedance.tolist()}
-    report |= {"reference_miss": miss, "gain_spread": float(fit.gains.std())}
+    report |= {"reference_miss": fit.miss, "gain_spread": float(fit.gains.std())}
+    report["level_error"] = math.hypot(fit.level_error, _MESH_ERROR) if free.any() else 0.0
     unknowns = Unknowns(
         prior, fit.background, fit.impedance, free if free.any() else None, drift=_DRIFT
     )
-    return Calibration(
-        unknowns,
-        data,
-        signal,
-        covariance,
-        _leak(reference)[its],
-        report,
-        tuple(faults),
-        tuple(warnings),
-        objection if miss > _WORST_MISS else "",
-    )
+    calibration = Calibration(unknowns, data, signal, covariance, _leak(reference)[its], report)
+    return replace(calibration, faults=tuple(faults), warnings=tuple(warnings), objection=objection)
+
+
+def _objection(
+    model: Model,
+    data: Measurements,
+    reference: Measurements,
+    background: Floats,
+    fit: BackgroundFit,
+) -> str:
+    """Why ``reference`` is not the background of ``data`` on this model, if it is not."""
+    if fit.miss > _WORST_MISS:
+        scale = rms(reference.voltages) / rms(fit.linear.expected)
+        return (
+            f"the background alone misses the reference by {fit.miss:.0%} (it is {scale:.3g} times "
+            "the model's voltages). Check the geometry, the electrodes' order and the units."
+        )
+    if fit.miss > 0.03 and fit_background(model, data, background, gains=True).miss < fit.miss / 2:
+        return "they look more like the background than the reference does. Are the two swapped?"
+    return ""
+
+
+def _poor_contacts(model: Model, z: Floats, conductivity: float) -> list[str]:
+    ratios = z / np.median(z)
+    return [
+        f"Electrode {k + 1} looks loose in the reference: its contact impedance is "
+        f"{ratios[k]:.0f} times the median. The model allows for it."
+        for k in np.flatnonzero((ratios > 20) & (z * conductivity > 10 * typical_impedance(model)))
+    ]
 
 
 def _signatures(protocol: Protocol) -> tuple[list[bytes], Floats]:

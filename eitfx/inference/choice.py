@@ -53,7 +53,7 @@ def choose_proposal(
 ) -> tuple[Proposal, str]:
     """The proposal, and the reason for it."""
     if callable(sampling.proposal):
-        return Custom(sampling.proposal), "as given"
+        return Custom(sampling.proposal, problem.posterior.unknowns.uniform), "as given"
     if sampling.proposal != "auto":
         return _build(sampling.proposal, problem, sampling, comm), "as given"
     prior = problem.posterior.unknowns.prior
@@ -62,6 +62,8 @@ def choose_proposal(
     name = "truncated-gaussian" if prior.distribution == "uniform" else "rto"
     proposal = _build(name, problem, sampling, comm)
     effective, failed = _pilot(problem, proposal, comm)
+    if failed < 0.5 and (problem.calibration.objection or not problem.misfit[1]):
+        return proposal, "the model misses the data, which no other proposal would mend"
     # Cheap draws make up for a low share by their number.
     if effective > (0.02 if prior.distribution == "uniform" else 0.12) and failed < 0.1:
         return (

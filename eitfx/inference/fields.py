@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats
 from eitfx.inference.estimator import Estimator
@@ -27,28 +28,40 @@ def _tails(level: float) -> Floats:
     return np.array([1 - level, 1 + level]) / 2
 
 
+def _level_factors(count: int, level_error: float) -> Floats:
+    """A reference leaves the conductivity's overall level uncertain, and the change from it cannot
+    tell. So the level is drawn apart from the rest, along a golden-ratio sequence."""
+    normal = ndtri((np.arange(count) + 0.5) * (5**0.5 - 1) / 2 % 1)
+    return np.exp(level_error * normal)[:, None]
+
+
 def cell_arrays(
-    estimator: Estimator, level: float, threshold: float
+    estimator: Estimator, level: float, threshold: float, level_error: float
 ) -> tuple[dict[str, np.ndarray], Floats, dict[str, Any]]:
     """The cell arrays, the `STORED` quantiles of each cell, and the quantities."""
     unknowns, cells = estimator.posterior.unknowns, estimator.cells
     estimate, (y, weights) = estimator.estimate(), estimator.sample()
     values = np.empty((len(y), len(estimator.center)), dtype=np.float32)
     resistive, conductive = np.zeros(cells), np.zeros(cells)
-    background = np.zeros(cells)
+    background, variance = np.zeros(cells), estimate.std**2
+    factors = _level_factors(len(y), level_error)
     for start in range(0, len(y), estimator.batch):
         rows = slice(start, start + estimator.batch)
         sigma, relative = unknowns.conductivity(y[rows]), unknowns.relative(y[rows])
-        values[rows] = estimator.values(sigma)
+        values[rows] = unscaled = estimator.values(sigma)
+        if level_error and unknowns.scaled is not None:
+            values[rows] = estimator.values(sigma * np.where(unknowns.scaled, factors[rows], 1))
+            variance += weights[rows] @ (values[rows] - unscaled) ** 2
         background += weights[rows] @ (sigma / relative)
         resistive += weights[rows] @ (relative < 1 / threshold)
         conductive += weights[rows] @ (relative > threshold)
+    std = np.sqrt(variance)
     table = weighted_quantiles(values, weights, np.append(_tails(level), STORED))
 
     arrays = {
         "mean": estimate.mean[:cells],
-        "std": estimate.std[:cells],
-        "margin": CHEBYSHEV * estimate.std[:cells],
+        "std": std[:cells],
+        "margin": CHEBYSHEV * std[:cells],
         "lower": table[0, :cells],
         "upper": table[1, :cells],
         "p_resistive": resistive.clip(0, 1),
@@ -56,7 +69,7 @@ def cell_arrays(
         "labels": np.select([resistive > 0.5, conductive > 0.5], [1, 2]).astype(np.int32),
         "background": background,
     }
-    columns = np.array([estimate.mean, estimate.std, estimate.errors, *table[:2]])[:, cells:]
+    columns = np.array([estimate.mean, std, estimate.errors, *table[:2]])[:, cells:]
     quantities = {
         name: dict(zip(("mean", "std", "error", "lower", "upper"), column.tolist(), strict=True))
         for name, column in zip(estimator.quantities, columns.T, strict=True)
@@ -64,7 +77,9 @@ def cell_arrays(
     return arrays, table[2:, :cells].astype(np.float32), quantities
 
 
-def nuisances(unknowns: Unknowns, y: Floats, weights: Floats, level: float) -> dict[str, Any]:
+def nuisances(
+    unknowns: Unknowns, y: Floats, weights: Floats, level: float, level_error: float
+) -> dict[str, Any]:
     """The background and contact impedances with their intervals, where they were unknowns."""
 
     def described(draws: Floats) -> dict[str, Floats]:
@@ -80,6 +95,7 @@ def nuisances(unknowns: Unknowns, y: Floats, weights: Floats, level: float) -> d
         draws = np.vstack(
             [unknowns.conductivity(b)[:, [cell]] / unknowns.relative(b)[:, [cell]] for b in batches]
         )
+        draws *= _level_factors(len(y), level_error)
         found["background"] = {key: value.item() for key, value in described(draws).items()}
     if unknowns.contacts:
         found["contact_impedance"] = {

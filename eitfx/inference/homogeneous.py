@@ -21,12 +21,18 @@ _SIGMA_STD, _IMPEDANCE_STD = 3.0, 2.0  # wide priors of the logarithms of the co
 
 @dataclass(frozen=True)
 class BackgroundFit:
-    """The expected readings of ``linear``, times ``gains``, should be the measured ones."""
+    """The expected readings of ``linear``, times ``gains``, should be the measured ones.
+
+    ``level_error`` is the standard deviation of the logarithm of the fitted conductivity, and
+    ``miss`` the relative distance of the expected readings from the measured ones.
+    """
 
     background: Floats
     impedance: Floats
     gains: Floats
     linear: LinearFit
+    level_error: float
+    miss: float
 
 
 def rms(values: Floats) -> float:
@@ -90,7 +96,7 @@ def fit_background(
         if contacts:
             sizes["contacts"] = float(np.clip(sizes["contacts"], 0.1, 1.5))
 
-        alpha = Inverse(sources).times(residual)
+        alpha = (inverse := Inverse(sources)).times(residual)
         weights = {k: sources.sizes[k] * (alpha @ F) for k, F in sources.scaled(2).items()}
         new_z = weights.get("contacts", 0) + _IMPEDANCE_STD**2 * (alpha @ by_z).sum()
         step = np.append(new_z - log_z, _SIGMA_STD**2 * (alpha @ by_sigma) - log_sigma)
@@ -105,4 +111,6 @@ def fit_background(
         gain = gain + pattern @ weights[name] if name in weights else gain
     # The impedances are fitted, so no change of them is left to be a fault.
     linear = LinearFit(voltages, residual, sources, contacts=np.zeros_like(by_z))
-    return BackgroundFit(sigma, z, gain.clip(0.5, 2), linear)
+    level_error = _SIGMA_STD * np.sqrt(max(1 - inverse.coefficients(wide[:, 0])[-wide.shape[1]], 0))
+    miss = rms(measured - voltages) / rms(measured)
+    return BackgroundFit(sigma, z, gain.clip(0.5, 2), linear, float(level_error), miss)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eitfx.base.arrays import Floats, Ints
-from eitfx.base.errors import InputError, require_count, require_positive
+from eitfx.base.errors import InputError, require_count, require_positive, require_type
 from eitfx.forward.model import Model
 from eitfx.forward.protocol import Measurements, Protocol
 from eitfx.geometry.domain import Field
@@ -69,6 +69,8 @@ def simulate(
 
     Give data and reference different seeds, or their noise will cancel.
     """
+    require_type(Model, model=model)
+    require_type(Noise, noise=noise)
     require_count("seed", seed, 0, 2**63)
     require_electrodes(model, protocol, "the protocol")
     voltages = protocol.readings(model.resistance(conductivity))

@@ -34,6 +34,14 @@ def plausible(model: Model, data: Measurements, warnings: list[str]) -> Measurem
     require_electrodes(model, data.protocol, data.name)
     if not data.voltages.any():
         raise InputError(f"{data.name}: every voltage is zero; check the recording")
+    protocol = data.protocol
+    if not any(
+        rows[used, -1].any()
+        for rows, used in zip((protocol.currents, protocol.probes), protocol.pairs.T, strict=True)
+    ):
+        warnings.append(
+            f"{data.name} never uses electrode {protocol.electrodes}; is the count right?"
+        )
     R = model.resistance(1.0, typical_impedance(model))
     expected = data.protocol.readings(R)
     claimed = _distance(data.voltages, expected)

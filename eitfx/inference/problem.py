@@ -17,6 +17,8 @@ from eitfx.inference.posterior import Posterior
 from eitfx.inference.tuning import tune
 from eitfx.priors.prior import Prior
 
+_FEW = 6
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -82,5 +84,11 @@ def _problem(model: Model, c: Calibration, errors: dict[str, Floats]) -> Problem
         objection = objection or (
             f"no conductivity of the prior explains {min(share, 1):.0%} of their departure from "
             "the background. Check the electrodes' positions and order, and the prior."
+        )
+    if sum(fault.kind != "reading" for fault in c.faults) > _FEW:
+        objection = objection or (
+            f"{len(c.faults)} channels, injections or electrodes disagree with it, which is more "
+            "than a few faults. Check the electrodes' count and order, and that data and "
+            "reference are not swapped."
         )
     return Problem(posterior, mode, replace(c, report=c.report | report, objection=objection))

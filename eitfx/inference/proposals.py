@@ -53,21 +53,23 @@ class FromPrior(Proposal):
 
 
 class Custom(Proposal):
-    """A user's function."""
+    """A user's function. What it draws outside a uniform prior's box has no weight."""
 
     name, nodes = "custom", 1024
 
-    def __init__(self, function: Callable[[Floats], tuple[Floats, Floats]]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[[Floats], tuple[Floats, Floats]], uniform: bool) -> None:
+        self._function, self._uniform = function, uniform
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        y, log_weights = (np.asarray(a, dtype=float) for a in self._function(nodes))
+        if not isinstance(pair := self._function(nodes), tuple):
+            raise InputError("the proposal has to return a pair: parameters and log-weights")
+        y, log_weights = (np.array(a, dtype=float) for a in pair)
         if y.shape != nodes.shape or log_weights.shape != (len(nodes),):
             raise InputError(
                 f"the proposal gave shapes {y.shape} and {log_weights.shape}; return parameters "
                 f"{nodes.shape} and log-weights ({len(nodes)},)"
             )
-        return y, log_weights
+        return y, np.where(self._uniform & (abs(y).max(axis=1) > 0.5), -np.inf, log_weights)
 
 
 class TruncatedGaussian(Proposal):

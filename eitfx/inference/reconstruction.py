@@ -11,7 +11,7 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from eitfx.base.errors import InputError
+from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import WORLD, log, on_first_rank
 from eitfx.forward.model import Model
@@ -64,6 +64,11 @@ def reconstruct(
         comm: The ranks that share the nodes. All of them must call, and all get the result.
     """
     began = time.perf_counter()
+    require_type(Model, model=model)
+    require_type(Measurements, data=data, reference=reference)
+    require_type(Prior, prior=prior)
+    require_type(Noise, noise=noise)
+    require_type(Sampling, sampling=sampling)
     sampling = sampling or Sampling()
     if not (0 < level < 1 and (threshold is None or threshold > 1)):
         raise InputError(
@@ -95,7 +100,8 @@ def reconstruct(
         _run(estimator, nodes, most, sampling._satisfied, store, progress, comm)
 
         threshold = threshold or fields.default_threshold(problem)
-        arrays, quantiles, values = fields.cell_arrays(estimator, level, threshold)
+        level_error = problem.calibration.level_error
+        arrays, quantiles, values = fields.cell_arrays(estimator, level, threshold, level_error)
         table = fields.fit_table(problem, *estimator.sample())
         content = summary.describe(problem, estimator, sampling, reason, level)
 

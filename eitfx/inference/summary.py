@@ -81,7 +81,9 @@ def describe(
         "log_evidence_is_approximate": not proposal.weighted,
         "fit": fit,
         "calibration": calibration.report,
-        "unknowns": nuisances(problem.posterior.unknowns, *estimator.sample(), level),
+        "unknowns": nuisances(
+            problem.posterior.unknowns, *estimator.sample(), level, calibration.level_error
+        ),
         "history": [dict(zip(("nodes", "rms_error", "ess"), row, strict=True)) for row in history],
         "seed": int(sampling.seed),
         "versions": versions(),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eitfx.inference.estimator import LEAST_ESS, Estimate
+from eitfx.inference.homogeneous import rms
 from eitfx.inference.problem import Problem
 from eitfx.inference.proposals import Proposal
 from eitfx.inference.sampling import Sampling
@@ -12,43 +13,37 @@ from eitfx.inference.sampling import Sampling
 
 def judge_fit(problem: Problem) -> dict[str, Any]:
     """How well the best conductivity of the prior explains the data."""
-    data, objection, point = (
-        problem.calibration.data,
-        problem.calibration.objection,
-        problem.mode.point,
+    c, point = problem.calibration, problem.mode.point
+    data, objection = c.data, c.objection
+    R = problem.posterior.resistance(np.array([point, 0 * point]))
+    best, central = data.protocol.readings(R)
+    missed, scale = (
+        rms(data.voltages - best) / rms(data.voltages),
+        rms(data.voltages) / rms(central),
     )
-    best, central = data.protocol.readings(
-        problem.posterior.resistance(np.array([point, 0 * point]))
-    )
-    missed = float(np.linalg.norm(data.voltages - best) / np.linalg.norm(data.voltages))
-    scale = float(np.linalg.norm(data.voltages) / np.linalg.norm(central))
     misfit, within_noise = problem.misfit
-    if (
-        not problem.calibration.report["reference"]
-        and problem.calibration.covariance is None
-        and missed > 0.25
-    ):
+    if missed > 0.25 and c.covariance is None:
         objection = objection or (
-            f"the residuals are {missed:.0%} of the voltages, which are {scale:.3g} times those of "
-            "the background. Check the geometry, the electrodes' order and the units."
+            f"the residuals are {missed:.0%} of the voltages. Check the geometry, the electrodes' "
+            "order and the units."
         )
-    fits = within_noise and not objection
+    # A change from the reference of this size is another unit or another liquid, not an object.
+    far = not 1 / 4 < scale < 4
+    fits = within_noise and not objection and not (far and c.report["reference"])
     if fits:
         verdict = f"The model fits the data: residuals are {misfit:.2f} times the noise."
-    elif not 1 / 3 < scale < 3:
+    elif far:
         verdict = (
-            "The model misses the data by a factor of "
-            f"{max(scale, 1 / scale):.4g}: the voltages are "
-            f"{scale:.3g} times those of the background. Check the units (mA taken for A?) and "
-            "the background conductivity."
+            f"The model misses the data by a factor of {max(scale, 1 / scale):.4g}: the voltages "
+            f"are {scale:.3g} times those of the background. Check the units (mA taken for A?), "
+            "and the background conductivity or the reference."
         )
     elif objection:
         verdict = f"The model misses the data: {objection}"
     else:
         verdict = (
-            f"The model misses the data: residuals are {misfit:.3g} times "
-            "the noise, so the margins "
-            "are too narrow. Check the noise level, the electrodes' positions and contact "
+            f"The model misses the data: residuals are {misfit:.3g} times the noise, so the "
+            "margins are too narrow. Check the noise level, the electrodes' positions and contact "
             "impedances, and the prior; or give a reference measurement."
         )
     counts = {"readings": len(data.voltages), "missing": data.missing}
@@ -92,7 +87,8 @@ def judge_sample(estimate: Estimate, proposal: Proposal, sampling: Sampling) -> 
     if estimate.failed > 0.02 * estimate.samples:
         doubts.append(
             f"{estimate.failed:,} of {estimate.samples:,} nodes failed to converge, so part of the "
-            'posterior may be missing. Try proposal = "tempered".'
+            "posterior may be missing. Check that the prior's conductivity is always positive, or "
+            'try proposal = "tempered".'
         )
     if tolerance is not None and estimate.rms_error > tolerance:
         doubts.append(

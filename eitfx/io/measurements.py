@@ -102,6 +102,9 @@ def write_measurements(data: Measurements, path: PathLike) -> None:
     )
     dipoles = all(((rows != 0).sum(axis=1) == 2).all() for rows in (currents, probes))
 
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".npy"):
+        raise InputError(f"{path}: this format cannot be written; give a .csv or .npz name")
+
     def write() -> None:
         with atomically(path) as scratch:
             if path.suffix == ".npz":

@@ -18,6 +18,12 @@ _PATH = re.compile(
 )
 
 
+_HINTS = {
+    ("mesh", "diameter"): "give the radius",
+    ("noise", "std"): "give its square as variance, or a share of each reading as relative",
+}
+
+
 def parse_value(text: str) -> object:
     """A TOML value; a bare word is a string."""
     try:
@@ -51,6 +57,8 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def read_settings(path: Path, overrides: Mapping[str, object]) -> Settings:
+    if path.suffix.lower() in (".csv", ".mat", ".xlsx", ".npz", ".msh", ".geo"):
+        raise InputError("this is not a study; give a TOML file, and measurements with --data")
     require_file(path, limits.STUDY_BYTES)
     text = decode(path.read_bytes())
     content = _parse(text)
@@ -108,4 +116,4 @@ def _explain(fault: Mapping[str, Any], text: str, overrides: Mapping[str, object
     hint = suggestion(key, section.model_fields)
     if homes and not hint.startswith("did"):
         hint = f"it belongs in [{'] or ['.join(homes)}]"
-    return f"{place} is not a known key; {hint}"
+    return f"{place} is not a known key; {_HINTS.get((names[0], key), hint)}"

@@ -16,6 +16,7 @@ from eitfx.base.files import decode
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DASHES = str.maketrans("−–—‐", "----", "\ufeff\u200b")
 
 
@@ -73,7 +74,17 @@ def is_numeric(cell: str) -> bool:
 def numbers(rows: Sequence[Row], columns: Sequence[int], names: Sequence[str]) -> Floats:
     """Some columns of ``rows`` as an array, with NaN for empty cells."""
     values = np.full((len(rows), len(columns)), np.nan)
-    has_point = any(re.fullmatch(r"[^,]*\.[^,]*", row.cells[k]) for row in rows for k in columns)
+    cells = [row.cells[k] for row in rows for k in columns]
+    # 1,234 may be a thousand if other cells have decimal points, or if none shows a decimal comma
+    # and some are in the hundreds; and likewise 1.234.
+    sure = {
+        m
+        for m in ".,"
+        for c in cells
+        if m in c and not _THOUSANDS.fullmatch(c) and c.count(".") + c.count(",") == 1
+    }
+    if "," not in sure and any(re.fullmatch(r"[+-]?\d{3}", cell) for cell in cells):
+        sure.add(".")
     for i, row in enumerate(rows):
         for j, (k, name) in enumerate(zip(columns, names, strict=True)):
             if (cell := row.cells[k]) in _MISSING:
@@ -81,7 +92,9 @@ def numbers(rows: Sequence[Row], columns: Sequence[int], names: Sequence[str]) -
             place = f"line {row.number}, column {name}: '{cell[:30]}'"
             if not _NUMBER.fullmatch(plain := _plain(cell)) or not abs(float(plain)) < 1e100:
                 raise InputError(f"{place} is not a number; correct it, or leave the cell empty")
-            if has_point and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
-                raise InputError(f"{place} is ambiguous among decimal points; remove the comma")
+            if (match := _THOUSANDS.fullmatch(cell)) and sure - {match[1]}:
+                raise InputError(
+                    f"{place} is ambiguous; use one decimal mark, and no thousands mark"
+                )
             values[i, j] = float(plain)
     return values

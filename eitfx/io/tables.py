@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
 from eitfx.base.parallel import log
 from eitfx.forward.protocol import Measurements
-from eitfx.io import layouts
+from eitfx.io import layouts, units
 from eitfx.io.layouts import LONG_COLUMNS, Context
 from eitfx.io.sheets import Row, is_numeric, numbers
 
@@ -19,18 +19,7 @@ _HEADING = re.compile(
     r"[#%\s]*(?P<name>source|sink|plus|minus|current|voltage|[abmniuv])[\s_-]*(?P<index>\d{1,6})?"
     r"(?:\s*[\[(](?P<unit>.*)[\])]|(?:\s*[/,]\s*|\s+in\s+|[\s_]+|(?<=\d))(?P<suffix>[mμunk]?[av]))?"
 )
-# Headings are read in lower case; nobody measures in megavolts.
-_PREFIXES = {
-    "": 1,
-    "k": 1e3,
-    "m": 1e-3,
-    "milli": 1e-3,
-    "μ": 1e-6,
-    "u": 1e-6,
-    "micro": 1e-6,
-    "n": 1e-9,
-}
-_UNITS = {"current": r"a|amps?|amperes?", "voltage": r"v|volts?"}
+_FRAMES = re.compile(r"(frame|time|sweep|scan)\b.*")
 
 
 @dataclass(frozen=True)
@@ -50,71 +39,71 @@ def _headings(row: Row) -> list[_Heading]:
         if match := _HEADING.fullmatch(cell):
             name, index = _ALIASES.get(match["name"], match["name"]), match["index"]
             unit = (match["unit"] or match["suffix"] or "").strip()
-            if index is None or name in _UNITS:
+            if index is None or name in units.QUANTITIES:
                 found.append(_Heading(column, name, None if index is None else int(index), unit))
     return found
 
 
-def _factor(name: str, unit: str, place: str) -> float:
-    if name not in _UNITS or not unit:
-        return 1.0
-    match = re.fullmatch(rf"({'|'.join(_PREFIXES)})(?:{_UNITS[name]})", unit)
-    if not match:
-        known = "A, mA or µA" if name == "current" else "V, mV or µV"
-        raise InputError(f"{place}: '{unit}' is not a unit of {name}; use {known}")
-    return _PREFIXES[match[1]]
+def _body(sheet: list[Row], at: int, columns: list[int]) -> list[Row]:
+    """The rows of values under the header, which is row ``at``, if only ``columns`` matter."""
+    header = sheet[at]
+    body = [row for row in sheet[at + 1 :] if any(row.cells) and row.cells != header.cells]
+    body = [row for row in body if not re.match(r"[#%](?!n/a)", row.cells[0])]
+    for row in body:
+        if len(row.cells) <= max(columns) or any(row.cells[len(header.cells) :]):
+            raise InputError(
+                f"line {row.number}: it has not the header's {len(header.cells)} cells but "
+                f"{len(row.cells)}; check for lost cells, a cut-off file or decimal commas"
+            )
+    others = {name: k for k, name in enumerate(header.cells) if name and k not in columns}
+    for name, k in others.items():
+        values = {row.cells[k] for row in body if k < len(row.cells)}
+        if _FRAMES.fullmatch(name) and 1 < len(values) <= len(body) / 2 and _repeats(body, columns):
+            raise InputError(f"column {name}: there are {len(values)} frames; save one to a file")
+        if any(re.fullmatch("[mμun][av]", value) for value in values):
+            raise InputError(f"column {name}: it holds units; convert, and state them as V [mV]")
+    if others:
+        log.info("These columns are not used: %s.", ", ".join(others))
+    return body
 
 
-def _columns(
-    header: Row, headings: list[_Heading], wanted: list[str], body: list[Row]
-) -> tuple[Floats, list[str]]:
+def _repeats(body: list[Row], columns: list[int]) -> bool:
+    """Whether most rows stand again. They are told apart by electrodes, or else by currents."""
+    keys = columns[: max(len(columns) // 2, 4 * (len(columns) == len(LONG_COLUMNS)))]
+    return len({tuple(row.cells[k] for k in keys) for row in body}) <= len(body) / 2
+
+
+def _columns(sheet: list[Row], at: int, wanted: list[str]) -> tuple[Floats, list[str]]:
     """The ``wanted`` columns in A and V, and a name for each row."""
+    headings, line = _headings(sheet[at]), f"line {sheet[at].number}"
     labels = [str(heading) for heading in headings]
     for label in wanted:
         if labels.count(label) != 1:
             fault = "stands twice; remove one" if label in labels else "is missing; add it"
-            raise InputError(f"line {header.number}: column {label} {fault}")
+            raise InputError(f"{line}: column {label} {fault}")
     chosen = [headings[labels.index(label)] for label in wanted]
     columns = [heading.column for heading in chosen]
-    if others := [c for k, c in enumerate(header.cells) if c and k not in columns]:
-        log.info("These columns are not used: %s.", ", ".join(others))
+    body = _body(sheet, at, columns)
 
-    body = [r for r in body if any(r.cells) and r.cells != header.cells]
-    body = [r for r in body if not re.match(r"[#%](?!n/a)", r.cells[0])]
-    for row in body:
-        if len(row.cells) <= max(columns) or any(row.cells[len(header.cells) :]):
-            raise InputError(
-                f"line {row.number}: it has {len(row.cells)} cells and the header has "
-                f"{len(header.cells)}; check for lost cells, a cut-off file or decimal commas"
-            )
-    units = [heading.unit for heading in chosen]
-    if body and all(
-        re.fullmatch(r"[\[(]?([mμunk]?[av]|-|)[\])]?", body[0].cells[k]) for k in columns
-    ):
-        below = [body[0].cells[k].strip("[]()-") for k in columns]
-        units, body = [a or b for a, b in zip(units, below, strict=True)], body[1:]
-    factors = [
-        _factor(heading.name, unit, f"line {header.number}, column {heading}")
-        for heading, unit in zip(chosen, units, strict=True)
-    ]
-    for name in _UNITS:
-        given = {
-            (bool(u), f) for h, u, f in zip(chosen, units, factors, strict=True) if h.name == name
-        }
-        if (False, 1) in given and any(f != 1 for _, f in given):
-            raise InputError(f"line {header.number}: only some {name}s have a unit; give it to all")
+    below = [body[0].cells[k].strip("[]()-") for k in columns] if body else []
+    if below and all(re.fullmatch("([mμunk]?[av])?", cell) for cell in below):
+        chosen = [replace(h, unit=h.unit or cell) for h, cell in zip(chosen, below, strict=True)]
+        body = body[1:]
+    chosen = [replace(h, unit=h.unit or units.in_title(h.name, sheet[:at])) for h in chosen]
+    factors = [units.factor(h.name, h.unit, f"{line}, column {h}") for h in chosen]
+    for name in units.QUANTITIES:
+        given = {h.unit and f for h, f in zip(chosen, factors, strict=True) if h.name == name}
+        if "" in given and given - {"", 1}:
+            raise InputError(f"{line}: only some {name}s have a unit; give it to all")
     return numbers(body, columns, wanted) * factors, [f"line {row.number}" for row in body]
 
 
 def _headed(sheet: list[Row], at: int, context: Context) -> Measurements:
-    header, headings = sheet[at], _headings(sheet[at])
-    indices = [heading.index for heading in headings if heading.index is not None]
+    indices = [heading.index for heading in _headings(sheet[at]) if heading.index is not None]
     if len(indices) < 3:
-        return layouts.long(*_columns(header, headings, [*LONG_COLUMNS], sheet[at + 1 :]), context)
+        return layouts.long(*_columns(sheet, at, [*LONG_COLUMNS]), context)
     span = range(min(1, *indices), min(max(indices), len(indices)) + 1)
-    table, places = _columns(
-        header, headings, [f"{c}{k}" for c in "IU" for k in span], sheet[at + 1 :]
-    )
+    table, places = _columns(sheet, at, [f"{c}{k}" for c in "IU" for k in span])
     currents, voltages = np.hsplit(table, 2)
     return layouts.wide(currents, voltages, places)
 
@@ -125,7 +114,10 @@ def _vector(sheet: list[Row], context: Context) -> Floats | None:
     numeric = [k for k in filled if all(map(is_numeric, sheet[k].cells))]
     if not numeric or filled[-len(numeric) :] != numeric:
         return None
-    rows, counts = [sheet[k] for k in numeric], {len(p) for p in context.protocols}
+    counts = {len(p) for p in context.protocols}
+    if sheet[numeric[0]].cells in (["0"], ["", "0"]) and len(numeric) - 1 in counts:
+        numeric = numeric[1:]  # the header that pandas writes
+    rows = [sheet[k] for k in numeric]
     used = [k for row in rows for k, cell in enumerate(row.cells) if cell]
     columns = range(min(used), max(used) + 1)
     if len(rows) == 1 and len(rows[0].cells) in counts:
@@ -139,9 +131,7 @@ def _vector(sheet: list[Row], context: Context) -> Floats | None:
         values = values[:, 1]
     elif len(columns) == 2 and (values == values.round()).all():
         return None  # one column with decimal commas
-    title = sheet[filled[-len(numeric) - 1]] if len(filled) > len(numeric) else Row(0, [])
-    unit = re.search(r"(?:^|[\[(\s_/])([mμunk]v)\b", " ".join(title.cells))
-    return values * _factor("voltage", unit[1] if unit else "", f"line {title.number}")
+    return values * units.factor("voltage", units.in_title("voltage", sheet[: numeric[0]]), "title")
 
 
 def from_sheets(sheets: Iterable[list[Row]], context: Context, *, rivals: bool) -> Measurements:

@@ -14,8 +14,8 @@ _CAPTIONS = {
     "margin": "The mean plus or minus this margin holds at least 95% of the posterior.",
     "truth": "The phantom that the data were simulated from, on the scale of the mean.",
     "labels": "Where an inclusion is more probable than not.",
-    "p_resistive": "The probability that the conductivity is below the background's over {:g}.",
-    "p_conductive": "The probability that the conductivity is above {:g} times the background's.",
+    "p_resistive": "The probability that the conductivity is over {:g} times below the background.",
+    "p_conductive": "The probability that the conductivity is over {:g} times the background.",
 }
 
 
@@ -82,7 +82,8 @@ def write_report(result: Result, folder: Path) -> None:
         column="26rem" if result.domain.dimension == 2 else "50rem",
         pictures="\n".join(pictures),
         estimates=_estimates(s),
-        fit=_figure(folder / "fit.png", s["fit"]["verdict"]) + _table(_flat(s["calibration"])),
+        fit=_figure(folder / "fit.png", s["fit"]["verdict"])
+        + _table(row for row in _flat(s["calibration"]) if row[0] != "reference"),
         convergence=_figure(
             folder / "history.png", "The sampling error, from the spread of the shifts."
         )

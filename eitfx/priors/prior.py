@@ -79,7 +79,8 @@ class Prior:
 
     def _contrast(self, y: Floats) -> Floats:
         """A new array ``(batch, cells)``."""
-        return np.where(self._free, self._function(y), 1.0)
+        values = np.asarray(self._function(y))
+        return np.where(self._free, np.where(values > 0, values, np.nan), 1.0)
 
     def _tangent(self, y: Floats) -> Tangent:
         """The derivative of the logarithm of the contrast at one point."""
