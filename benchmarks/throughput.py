@@ -113,14 +113,14 @@ if __name__ == "__main__":
     for name, seconds in times.items():
         print(f"{name:<16}{seconds * 1e6:12.1f}{times['plain loop'] / seconds:10.2f}")
 
-    print("\nTo an R.M.S. error of 1e-4:")
+    print("\nTo an R.M.S. error of 3e-4:")
     ways = {
         "Monte Carlo": ("prior", "mc"),
         "paper": ("prior", "lattice"),
         "ours": ("auto", "lattice"),
     }
     for name, (proposal, rule) in ways.items():
-        s = run(proposal=proposal, rule=rule, nodes=64, tolerance=1e-4, max_nodes=2**20)
+        s = run(proposal=proposal, rule=rule, nodes=64, tolerance=3e-4, max_nodes=2**20)
         print(
             f"{name:<16}{s['samples']:>12,} samples{s['seconds']:8.1f} s   "
             f"error {s['rms_error']:.1e}"

@@ -23,9 +23,12 @@ def _width(prior: GaussianPrior, y: Floats, factor: float) -> float:
 
     Evidence averages over the body, so a single object would be an outlier of the field and its
     intervals far too narrow. The strongest anomaly, up to a point, counts as ordinary instead.
+    In 3D that point is lower: more directions are informed, and a wide prior would make the
+    posterior too curved for importance weights.
     """
+    bound = 0.8 if prior.domain.dimension == 2 else 0.3
     strongest = float(abs(np.log(prior._contrast(y[None]))).max())
-    return float(np.clip(max(prior._std * factor, min(strongest, 0.8)), 0.1, 2.0))
+    return float(np.clip(max(prior._std * factor, min(strongest, bound)), 0.1, 2.0))
 
 
 def tune(raw: Posterior, errors: Mapping[str, Floats]) -> tuple[Posterior, Mode, dict[str, float]]:
