@@ -1,4 +1,7 @@
-"""Peak memory against nodes, and two processes against one, through the command line."""
+"""Peak memory against nodes, and two processes against one, through the command line.
+
+With the argument ``ranks``, only the latter.
+"""
 
 import json
 import os
@@ -23,10 +26,9 @@ def run(jobs, nodes, shifts):
 
 
 if __name__ == "__main__":
-    print(f"2^14 nodes, one process: peak memory {run(1, 2**14, 2)[1]:.0f} MB")
-    (one, memory, mean), (two, _, other) = run(1, 2**20, 2), run(2, 2**20, 2)
-    print(f"2^20 nodes, one process: peak memory {memory:.0f} MB, {one:.1f} s")
-    print(
-        f"two processes: {two:.1f} s, {one / two:.2f} times as fast; the means differ "
-        f"by {abs(mean - other).max():.0e}"
-    )
+    if "ranks" not in sys.argv:
+        for m in (14, 20):
+            print(f"2^{m} nodes: peak memory {run(1, 2**m, 2)[1]:.0f} MB")
+    (one, _, mean), (two, _, other) = run(1, 2**17, 16), run(2, 2**17, 16)
+    print(f"one process {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")
+    print(f"their means differ by {abs(mean - other).max():.0e}")

@@ -26,7 +26,7 @@ def _cores() -> int:
 
 def spread(jobs: int | None, argv: Sequence[str]) -> None:
     """Replace this process by ``jobs`` ranks. Returns if it is to do the work itself."""
-    # By default no more than a round has blocks for, and with a gigabyte each.
+    # By default no more than there are shifts, and with a gigabyte each.
     jobs = jobs or max(min(_cores(), 16, limits.machine_memory() // 10**9), 1)
     if jobs == 1 or WORLD.size > 1 or any(name in os.environ for name in _LAUNCHED):
         return

@@ -122,7 +122,8 @@ class Estimator:
     def advance(self, nodes: int, comm: MPI.Intracomm) -> Iterator[int]:
         """Extend every shift to ``nodes``. Yields the nodes done whenever `state` is whole."""
         tallies = self.state.tallies
-        for blocks in batched(self._blocks(nodes), -(-comm.size // len(tallies))):
+        # Ranks wait for each other after a round, so each gets several tasks to even out.
+        for blocks in batched(self._blocks(nodes), -(-8 * comm.size // len(tallies))):
             tasks = [(shift, *block) for block in blocks for shift in range(len(tallies))]
             results = share_out(self._evaluate, tasks, comm)
             for (shift, _, stop), result in zip(tasks, results, strict=True):
