@@ -10,7 +10,9 @@ from eitfx.base.parallel import ranks_on_this_machine
 from eitfx.geometry.domain import Domain
 
 # By dimension: the unknowns up to which the batched solver is the fastest.
-_BATCHED_UP_TO = {2: 200_000, 3: 30_000}
+_BATCHED_UP_TO = {2: 200_000, 3: 80_000}
+# In 3D with degree 1: the unknowns from which multigrid is faster than MUMPS.
+_ITERATIVE_FROM = 70_000
 
 
 def degrees_of_freedom(domain: Domain, degree: int) -> int:
@@ -35,6 +37,8 @@ def memory(domain: Domain, degree: int, solver: str) -> float:
 def automatic_solver(domain: Domain, degree: int) -> str:
     """The fastest solver that takes no more than half of this process's share of memory."""
     share = limits.machine_memory() / ranks_on_this_machine() / 2
-    small = degrees_of_freedom(domain, degree) <= _BATCHED_UP_TO[domain.dimension]
-    direct = ("batched", "ksp") if small else ("ksp",)
+    dofs, d = degrees_of_freedom(domain, degree), domain.dimension
+    direct = ["batched"] if dofs <= _BATCHED_UP_TO[d] else []
+    if (d, degree) != (3, 1) or dofs < _ITERATIVE_FROM:
+        direct.append("ksp")
     return next((name for name in direct if memory(domain, degree, name) < share), "iterative")

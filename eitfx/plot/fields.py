@@ -97,7 +97,9 @@ def open_window(result: Result) -> None:
             bar = {"title": scale.label, "fmt": "%.3g", "width": 0.7, "position_x": 0.2}
             body = scenes.body(result.domain, result.arrays[name])
             if result.domain.dimension == 3:
-                canvas.add_mesh_slice(body, "z", lighting=False, scalar_bar_args=bar, **colors)
+                canvas.add_mesh_slice(
+                    body, normal="z", lighting=False, scalar_bar_args=bar, **colors
+                )
             else:
                 canvas.add_mesh(body, lighting=False, scalar_bar_args=bar, **colors)
             canvas.add_text(banner(result), font_size=9, color="#b2182b")
