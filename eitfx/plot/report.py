@@ -14,8 +14,8 @@ _CAPTIONS = {
     "margin": "The mean plus or minus this margin holds at least 95% of the posterior.",
     "truth": "The phantom that the data were simulated from, on the scale of the mean.",
     "labels": "Where an inclusion is more probable than not.",
-    "p_resistive": "The probability that the conductivity is over {:.3g} times below the background.",
-    "p_conductive": "The probability that the conductivity is over {:.3g} times the background.",
+    "p_resistive": "The probability of a conductivity over {:.3g} times below the background.",
+    "p_conductive": "The probability of a conductivity over {:.3g} times the background.",
 }
 
 
