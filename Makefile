@@ -6,7 +6,7 @@ demo: install  ## the paper's experiment 1, to pictures in results/experiment1
 	$(BIN)/eitfx demo experiment1 -o results/experiment1
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: .venv/.dev  ## the long statistical runs
 	$(BIN)/pytest -m slow -s

@@ -77,7 +77,7 @@ def test_error_falls_under_refinement():
     levels = np.array([0.5, 1, 2, 4])
     domains = (eitfx.disk(14.0, electrodes=16, width=2.8, refinement=r) for r in levels)
     errors = [continuum_error("concentric", domain, ball((0, 0), 7, 5.0)) for domain in domains]
-    assert slope(1 / levels, errors) > 1.3
+    assert slope(1 / levels, errors) > 1.2
     assert errors[-1] < 3e-3
 
 

@@ -108,6 +108,7 @@ def by_reference(
     objection = _objection(model, data, reference, background, fit)
     ratio, its = ratio[kept], np.searchsorted(sound, its[kept])
     grounded = data.protocol._grounded
+    scale = rms(data.voltages) / rms(ratio * reference.voltages[its])
     signal = grounded((data.voltages - grounded(ratio * reference.voltages[its])) / fit.gains[its])
     data = replace(
         data, voltages=ratio * fit.linear.expected[its] + signal, missing=data.missing + unmatched
@@ -122,6 +123,7 @@ def by_reference(
         warnings.append("The data are the same as the reference, so they show no change.")
     report = {"reference": True, "background": level, "contact_impedance": fit.impedance.tolist()}
     report |= {"reference_miss": fit.miss, "gain_spread": float(fit.gains.std())}
+    report["data_over_reference"] = scale
     report["level_error"] = math.hypot(fit.level_error, _MESH_ERROR) if free.any() else 0.0
     unknowns = Unknowns(
         prior, fit.background, fit.impedance, free if free.any() else None, drift=_DRIFT

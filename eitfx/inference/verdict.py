@@ -21,6 +21,7 @@ def judge_fit(problem: Problem) -> dict[str, Any]:
         rms(data.voltages - best) / rms(data.voltages),
         rms(data.voltages) / rms(central),
     )
+    scale = c.report.get("data_over_reference", scale)
     misfit, within_noise = problem.misfit
     if missed > 0.25 and c.covariance is None:
         objection = objection or (
