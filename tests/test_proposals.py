@@ -97,8 +97,9 @@ def test_auto_recovers_where_the_weights_degenerate(small):
         model, data, prior=prior, noise=noise, sampling=eitfx.Sampling(steps=600)
     )
     assert result.summary["settings"]["sampling"]["proposal"] == "tempered"
-    assert (result.arrays["lower"] < 400).all()
-    assert (result.arrays["upper"] > 400).all()
+    # Chains this short find the ring, which is very thin, but they cannot have mixed on it.
+    np.testing.assert_allclose(result.arrays["mean"], 400, rtol=0.02)
+    assert "not mixed" in result.summary["doubts"][0]
 
 
 def test_chains_for_a_uniform_prior(experiment):
