@@ -108,7 +108,9 @@ def by_reference(
     objection = _objection(model, data, reference, background, fit)
     ratio, its = ratio[kept], np.searchsorted(sound, its[kept])
     grounded = data.protocol._grounded
-    scale = rms(data.voltages) / rms(ratio * reference.voltages[its])
+    # By a quantile, so that a loose electrode or a bad channel does not pass for another unit.
+    sizes = np.quantile(np.abs([data.voltages, ratio * reference.voltages[its]]), 0.6, axis=1)
+    scale = float(sizes[0] / sizes[1]) if sizes.all() else 1.0
     signal = grounded((data.voltages - grounded(ratio * reference.voltages[its])) / fit.gains[its])
     data = replace(
         data, voltages=ratio * fit.linear.expected[its] + signal, missing=data.missing + unmatched

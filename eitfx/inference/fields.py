@@ -50,8 +50,9 @@ def cell_arrays(
         sigma, relative = unknowns.conductivity(y[rows]), unknowns.relative(y[rows])
         values[rows] = unscaled = estimator.values(sigma)
         if level_error and unknowns.scaled is not None:
-            values[rows] = estimator.values(sigma * np.where(unknowns.scaled, factors[rows], 1))
-            variance += weights[rows] @ (values[rows] - unscaled) ** 2
+            scaled = estimator.values(sigma * np.where(unknowns.scaled, factors[rows], 1))
+            variance += weights[rows] @ (scaled - unscaled) ** 2
+            values[rows] = scaled
         background += weights[rows] @ (sigma / relative)
         resistive += weights[rows] @ (relative < 1 / threshold)
         conductive += weights[rows] @ (relative > threshold)
