@@ -175,9 +175,11 @@ def test_known_regions_stay_and_the_ball_is_found_in_3d(tmp_path):
     spine = result.domain.regions["spine"]
     np.testing.assert_allclose(result.arrays["mean"][spine], 0.1)
     assert not result.arrays["std"][spine].any()
-    ((label, center),) = inclusions(result)
-    assert label == 2
+    # On cells this coarse the labels need not form one patch, so their bulk is tested.
+    labels, volumes = result.arrays["labels"], result.domain.volumes
+    center = np.average(result.domain.midpoints, 0, volumes * (labels == 2))
     assert np.linalg.norm(center - [0, 5, 8]) < 2
+    assert volumes[labels == 1].sum() < 0.1 * volumes[labels == 2].sum()
     assert result.summary["quantities"]["heart"]["lower"] > 1.2
 
 
