@@ -167,6 +167,7 @@ def test_known_regions_stay_and_the_ball_is_found_in_3d(tmp_path):
         phantom.inclusions = [{{ center = [0, 5, 8], radius = 3.5, conductivity = 4 }}]
         noise.relative = 0.001
         prior.terms = 80
+        prior.std = 0.15
         sampling.nodes = 12
         sampling.rule = "mc"
         quantities.heart.region = "heart"
@@ -175,11 +176,9 @@ def test_known_regions_stay_and_the_ball_is_found_in_3d(tmp_path):
     spine = result.domain.regions["spine"]
     np.testing.assert_allclose(result.arrays["mean"][spine], 0.1)
     assert not result.arrays["std"][spine].any()
-    # On cells this coarse the labels need not form one patch, so their bulk is tested.
-    labels, volumes = result.arrays["labels"], result.domain.volumes
-    center = np.average(result.domain.midpoints, 0, volumes * (labels == 2))
+    ((label, center),) = inclusions(result)
+    assert label == 2
     assert np.linalg.norm(center - [0, 5, 8]) < 2
-    assert volumes[labels == 1].sum() < 0.1 * volumes[labels == 2].sum()
     assert result.summary["quantities"]["heart"]["lower"] > 1.2
 
 
