@@ -13,24 +13,40 @@ from conftest import ROOT, STUDIES, ball, inclusions
 import eitfx
 from eitfx.io import schema
 
+RELEASE = ROOT / "tests" / "release"
+
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def blocks(page, language=r"\w+"):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+
+
+def editions(argument, today, released, code):
+    """Today's program, and the released one too once it is no longer the same."""
+    paths = {"today": today} | ({} if code(today) == code(released) else {"released": released})
+    return pytest.mark.parametrize(argument, paths.values(), ids=paths)
+
+
+def each_page(name):
+    return editions("page", ROOT / "docs" / name, RELEASE / "manual" / name, blocks)
+
+
+def each_script(name):
+    return editions("script", ROOT / "demos" / name, RELEASE / "demos" / name, Path.read_bytes)
+
+
 @pytest.fixture
-def demo(monkeypatch):
-    def run(name, *arguments):
-        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        return runpy.run_path(str(ROOT / "demos" / f"demo_{name}.py"), run_name="__main__")
+def demo(script, monkeypatch):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", [script.name, *map(str, arguments)])
+        return runpy.run_path(str(script), run_name="__main__")
 
     return run
-
-
-def blocks(page, language):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
 
 
 def follow(page, cli):
@@ -49,7 +65,8 @@ def assert_finds(result, label, center, within):
     assert result.summary["trusted"]
 
 
-def test_own_tank(cli):
+@each_page("own-tank.md")
+def test_own_tank(page, cli):
     tank = eitfx.disk(
         14.0, electrodes=16, width=2.5, first_angle=90, clockwise=True, refinement=1.3
     )
@@ -57,21 +74,24 @@ def test_own_tank(cli):
     for seed, (name, sigma) in enumerate({"objects": ball((-5, 6), 3, 0.01), "water": 1.0}.items()):
         data = eitfx.simulate(eitfx.Model(tank, 0.05), protocol, sigma, noise=noise, seed=seed)
         eitfx.write_measurements(data, f"{name}.csv")
-    assert_finds(follow("docs/own-tank.md", cli), 1, (-5, 6), 0.5)
+    assert_finds(follow(page, cli), 1, (-5, 6), 0.5)
 
 
-def test_own_domain(cli):
-    assert_finds(follow("docs/own-domain.md", cli), 1, (6, 5, 1.8), 0.7)
+@each_page("own-domain.md")
+def test_own_domain(page, cli):
+    assert_finds(follow(page, cli), 1, (6, 5, 1.8), 0.7)
 
 
-def test_the_study_of_the_reference():
-    Path("study.toml").write_text(blocks("docs/studies.md", "toml")[0])
+@each_page("studies.md")
+def test_the_study_of_the_reference(page):
+    Path("study.toml").write_text(blocks(page, "toml")[0])
     assert_finds(eitfx.Study("study.toml").reconstruct(), 1, (6, 2), 0.5)
 
 
-def test_python_snippets():
+@each_page("python.md")
+def test_python_snippets(page):
     names = {}
-    for block in blocks("docs/python.md", "python"):
+    for block in blocks(page, "python"):
         exec(block, names)
         assert names["result"].summary["trusted"]
     assert (names["lower"].x.array < names["upper"].x.array).mean() > 0.95  # not on the axes
@@ -87,39 +107,52 @@ def test_every_public_name_and_study_key_is_in_the_manual():
     assert not [key for key in keys if not re.search(rf"[`.\[]{key}\b", studies)]
 
 
+@each_script("demo_forward.py")
 def test_demo_forward(demo):
-    names = demo("forward")
+    names = demo()
     assert names["U"][0] - names["U"][1] == pytest.approx(1.35966, rel=2e-3)
 
 
+@each_script("demo_experiment1.py")
 def test_demo_experiment1(demo):
-    assert demo("experiment1")["within"].mean() > 0.95
+    assert demo()["within"].mean() > 0.95
 
 
+@each_script("demo_experiment2.py")
 def test_demo_experiment2(demo):
-    summary = demo("experiment2")["result"].summary
+    summary = demo()["result"].summary
     found = summary["quantities"]["mean in the inclusion"]
     assert abs(found["mean"] - 1.2) < 4.47 * found["std"]
     assert summary["rms_error"] < 1e-3
 
 
+@each_script("demo_cylinder.py")
 def test_demo_cylinder(demo):
-    assert_finds(demo("cylinder")["result"], 2, (4, -3, 7), 1)
+    assert_finds(demo()["result"], 2, (4, -3, 7), 1)
 
 
+@each_script("demo_kit4.py")
 def test_demo_kit4(demo, public_data):
-    result = demo("kit4", public_data / "kit4", "1_1")["result"]
+    result = demo(public_data / "kit4", "1_1")["result"]
     assert_finds(result, 1, (0, 0.44 * 14), 0.15 * 14)
     assert result.summary["calibration"]["background"] == pytest.approx(1.32, abs=0.03)
 
 
+@each_script("demo_ktc2023.py")
 def test_demo_ktc2023(demo, public_data):
     from scipy.io import loadmat
 
-    result = demo("ktc2023", public_data / "ktc2023", 2, "--steps", 100)["result"]
+    result = demo(public_data / "ktc2023", 2, "--steps", 100)["result"]
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "ktc2023.py"))
     truth = loadmat(public_data / "ktc2023" / "true2.mat")["truth"]
     assert benchmark["score"](benchmark["image"](result), truth) > 0.85
+
+
+@editions(
+    "path", ROOT / "demos" / "ktc2023.toml", RELEASE / "demos" / "ktc2023.toml", Path.read_bytes
+)
+def test_the_study_for_ktc2023(path):
+    assert eitfx.Study(path).domain.electrodes == 32
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ def cuts(domain: Domain, anomaly: int) -> list[tuple[int, float, str]]:
     chosen = np.unique(np.linspace(0, len(rings) - 1, min(len(rings), 3)).round().astype(int))
     peak = points[domain.cells[anomaly]].mean(axis=0)
     axes = (2, 1) if len(chosen) > 2 else (2, 1, 0)
-    through_rings = [cut(2, rings[k].mean(), "electrodes") for k in chosen]
+    through_rings = [cut(2, float(rings[k].mean()), "electrodes") for k in chosen]
     return through_rings + [cut(axis, peak[axis], "strongest anomaly") for axis in axes]
 
 

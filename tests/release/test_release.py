@@ -1,0 +1,90 @@
+"""Programs written against release 1.0.0 keep working, and get the same numbers."""
+
+import functools
+import json
+
+import numpy as np
+import pytest
+
+import eitfx
+from release import runs, surface
+
+SURFACE = json.loads((runs.HERE / "surface.json").read_text())
+NUMBERS = {
+    record.pop("run"): record
+    for record in map(json.loads, (runs.HERE / "numbers.jsonl").read_text().splitlines())
+}
+WORDING = {"verdict", "doubts", "warnings", "notes"}
+
+
+def test_released_calls_mean_the_same():
+    today = surface.signatures()
+    for name, released in SURFACE["signatures"].items():
+        positional = [argument for argument in released if not argument.startswith("*")]
+        assert today[name][: len(positional)] == positional, name
+        arguments, old = ({a.lstrip("*") for a in items} for items in (today[name], released))
+        assert old <= arguments, name
+        assert all("=" in argument for argument in arguments - old), name
+
+
+def test_classes_keep_their_bases_and_attributes():
+    today = surface.classes()
+    for name, released in SURFACE["classes"].items():
+        for part, names in released.items():
+            assert set(names) <= set(today[name][part]), name
+
+
+def test_commands_keep_their_flags():
+    today = surface.commands()
+    for name, flags in SURFACE["commands"].items():
+        assert set(flags) <= set(today[name]), name
+
+
+def test_every_study_key_is_taken_and_no_other():
+    path = runs.HERE / "studies" / "every-key.toml"
+    single = {"electrodes.width": 1, "electrodes.contact_impedance": 1, "protocol.drive": "star"}
+    assert eitfx.Study(path).path == eitfx.Study(path, single).path == path
+    with pytest.raises(eitfx.InputError, match="not a known key"):
+        eitfx.Study(path, {"prior.nonsense": 1})
+
+
+def test_outputs_keep_their_files_keys_and_arrays():
+    today = surface.outputs()
+    for command, files in SURFACE["outputs"].items():
+        for name, contents in files.items():
+            assert set(contents) <= set(today[command][name]), (command, name)
+
+
+outcome = functools.cache(runs.outcome)
+
+
+def assert_same(today, released, place=""):
+    if isinstance(released, dict):
+        for key in released.keys() - WORDING:
+            assert_same(today[key], released[key], f"{place}.{key}")
+    elif isinstance(released, list):
+        assert len(today) == len(released), place
+        for ours, theirs in zip(today, released, strict=True):
+            assert_same(ours, theirs, place)
+    elif isinstance(released, float):
+        # Evidence is maximised by iteration, which magnifies rounding.
+        rel = 1e-4 if "calibration" in place else 1e-6
+        assert today == pytest.approx(released, rel=rel, abs=1e-9), place
+    else:
+        assert today == released, place
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_numbers_are_the_same(name):
+    today, released = outcome(name), NUMBERS[name]
+    proposal = released["summary"]["settings"]["sampling"]["proposal"]
+    same_rounding = runs.arithmetic() == (runs.HERE / "arithmetic.txt").read_text().strip()
+    if same_rounding or proposal not in ("rto", "laplace", "tempered"):
+        assert_same(today, released)
+        return
+    for part in ("calibration", "fit", "settings", "method"):
+        assert_same(today["summary"][part], released["summary"][part], part)
+    assert_same(today["probe"], released["probe"], "calibration")
+    errors = [run["summary"]["rms_error"] for run in (today, released)]
+    means = (run["arrays"]["mean"][:-1] for run in (today, released))
+    np.testing.assert_allclose(*means, atol=5 * np.hypot(*errors))
