@@ -10,25 +10,26 @@ from mpi4py import MPI as _MPI  # noqa: F401  (has to be loaded before DOLFINx)
 
 from eitfx.base.errors import InputError, SolverError
 from eitfx.base.parallel import abort_together as _abort_together
+from eitfx.formats.measurements.reading import read_measurements, write_measurements
+from eitfx.formats.meshes.msh import write_mesh
+from eitfx.formats.meshes.reading import read_mesh
 from eitfx.forward.forms import complete_electrode_model
 from eitfx.forward.model import Model
-from eitfx.forward.protocol import Measurements, Protocol
 from eitfx.geometry.domain import Domain
-from eitfx.geometry.files import read_mesh, write_mesh
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
-from eitfx.inference.noise import Noise, simulate
-from eitfx.inference.reconstruction import reconstruct
-from eitfx.inference.result import Result
-from eitfx.inference.sampling import Sampling
-from eitfx.io.convergence import convergence
-from eitfx.io.measurements import read_measurements, write_measurements
-from eitfx.io.results import load
-from eitfx.io.study import Study
-from eitfx.output import draw_mesh, save, show
+from eitfx.jobs.convergence import convergence
+from eitfx.jobs.reconstruct import reconstruct
+from eitfx.measurements.noise import Noise, simulate
+from eitfx.measurements.protocol import Measurements, Protocol
 from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
 from eitfx.priors.prior import BasisPrior, Prior
 from eitfx.priors.sine import SinePrior
+from eitfx.report.folder import draw_mesh, save, show
+from eitfx.results.result import Result
+from eitfx.results.stored import load
+from eitfx.sampling.settings import Sampling
+from eitfx.study.study import Study
 
 __version__ = _metadata.version("eitfx")
 __all__ = [

@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+from mpi4py import MPI  # noqa: F401 (before DOLFINx)
+
+import dolfinx
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
@@ -40,6 +43,25 @@ def ball(center, radius, inside, outside=1.0):
         return np.where(distance < radius, inside, outside)
 
     return conductivity
+
+
+def electrodes_of(domain):
+    """The size and the centroid of each electrode, by way of the DOLFINx tags."""
+    sizes, centers, d = [], [], domain.dimension
+    for k in range(1, domain.electrodes + 1):
+        corners = dolfinx.mesh.entities_to_geometry(domain.mesh, d - 1, domain.facet_tags.find(k))
+        points = domain.points[corners]
+        edges = points[:, 1:] - points[:, :1]
+        measure = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1))) / (d - 1)
+        sizes.append(measure.sum())
+        centers.append(np.average(points.mean(axis=1), 0, measure))
+    return np.array(sizes), np.array(centers)
+
+
+def assert_is_the_square(domain):
+    """Between full-width electrodes the potential is linear: U₁ − U₂ = 1/σ + 2z/width."""
+    np.testing.assert_allclose(electrodes_of(domain)[1], [[1, 0], [1, 2]], atol=1e-12)
+    assert [1, -1] @ eitfx.Model(domain, 0.3).resistance(4.0) @ [1, -1] == pytest.approx(0.25 + 0.3)
 
 
 def inclusions(result):

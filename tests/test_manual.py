@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT, STUDIES, ball, inclusions
 
 import eitfx
-from eitfx.io import schema
+from eitfx.study import schema
 
 RELEASE = ROOT / "tests" / "release"
 

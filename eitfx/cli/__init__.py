@@ -30,6 +30,7 @@ def main(argv: Sequence[str]) -> int:
     arguments.argv = argv
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
     try:
@@ -47,6 +48,7 @@ def main(argv: Sequence[str]) -> int:
         return _fail("interrupted; the same command resumes a reconstruction", 1)
     finally:
         log.removeHandler(handler)
+        log.setLevel(level)
     return 0
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from eitfx.cli import commands
-from eitfx.io.convergence import CURVES
-from eitfx.io.study import BUNDLED
+from eitfx.jobs.convergence import CURVES
+from eitfx.study.study import BUNDLED
 
 
 def _count(text: str) -> int:

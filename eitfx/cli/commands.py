@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from eitfx import output
 from eitfx.base import limits
 from eitfx.base.errors import InputError, require_count, require_positive
 from eitfx.base.files import atomically
 from eitfx.base.parallel import WORLD, on_first_rank
 from eitfx.cli.launch import spread
-from eitfx.geometry.files import write_mesh
-from eitfx.io import convergence as errors
-from eitfx.io.measurements import write_measurements
-from eitfx.io.results import SUMMARY, load
-from eitfx.io.settings import parse_value
-from eitfx.io.study import BUNDLED, Study
+from eitfx.formats.measurements.reading import write_measurements
+from eitfx.formats.meshes.msh import write_mesh
+from eitfx.jobs import convergence as errors
 from eitfx.qmc.cbc import construct
 from eitfx.qmc.vectors import default_weights, embedded_vector, write_vector
 from eitfx.qmc.weights import least_summability, theorem_weights
+from eitfx.report import folder as output
+from eitfx.results.stored import SUMMARY, load
+from eitfx.study.settings import parse_value
+from eitfx.study.study import BUNDLED, Study
 
 
 def _say(arguments: Namespace, text: object) -> None:
@@ -87,7 +87,7 @@ def mesh(arguments: Namespace) -> None:
     study, picture = _study(arguments), arguments.output.with_suffix(".png")
     _require_writable(arguments.output, folder=False)
     _require_not_input(arguments.output, study)
-    write_mesh(study.domain, arguments.output)
+    on_first_rank(lambda: write_mesh(study.domain, arguments.output))
     output.draw_mesh(study.domain, picture)
     _say(arguments, f"Wrote a {study.domain} to {arguments.output} and {picture}.")
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
-from eitfx.forward.protocol import packed
 from eitfx.forward.system import System
+from eitfx.measurements.protocol import packed
 
 type Tangent = tuple[Floats, Floats]
 """``(scale, basis)`` stands for ∂σ/∂y = diag(scale) · basis, of shape ``(cells, parameters)``."""

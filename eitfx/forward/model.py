@@ -14,12 +14,12 @@ from eitfx.forward.batched import BatchedSolver
 from eitfx.forward.forms import BilinearForm, complete_electrode_model
 from eitfx.forward.jit import kernel
 from eitfx.forward.ksp import ITERATIVE, KSPSolver, direct_options
-from eitfx.forward.protocol import unbalanced
 from eitfx.forward.sizes import automatic_solver, degrees_of_freedom, memory
 from eitfx.forward.solver import Solver
 from eitfx.forward.symbolic import analyse
 from eitfx.forward.system import build_system
 from eitfx.geometry.domain import Domain, Field
+from eitfx.measurements.protocol import unbalanced
 
 
 class Model:

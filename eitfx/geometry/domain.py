@@ -74,26 +74,14 @@ class Domain:
             }
         self._adopt(mesh, [group.members for group in pick_electrodes(raw, tags)], regions, ())
 
-    @classmethod
-    def _from_raw(cls, raw: RawMesh, tags: Sequence[int] | None = None) -> "Domain":
-        raw = checked(raw, tags)
-        d = raw.points.shape[1]
-        cell = "triangle" if d == 2 else "tetrahedron"
-        element = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
-        mesh = meshes.create_mesh(MPI.COMM_SELF, raw.cells, element, raw.points)
-        new_point = np.argsort(mesh.geometry.input_global_indices)
-        regions = {
-            group.name or str(group.tag): np.isin(mesh.topology.original_cell_index, group.members)
-            for group in raw.cell_groups
-        }
-        domain = cls.__new__(cls)
-        domain._adopt(mesh, [new_point[g.members] for g in raw.facet_groups], regions, raw.notes)
-        return domain
-
     def _adopt(
-        self, mesh: meshes.Mesh, facets: list[Ints], regions: dict[str, Mask], notes: Sequence[str]
+        self,
+        mesh: meshes.Mesh,
+        facets: Sequence[Ints],
+        regions: dict[str, Mask],
+        notes: Sequence[str],
     ) -> None:
-        self.mesh, self.regions, self._facets, self._notes = mesh, regions, facets, tuple(notes)
+        self.mesh, self.regions, self._notes = mesh, regions, tuple(notes)
         self.dimension: int = mesh.topology.dim
         self.electrodes = len(facets)
         self.points: Floats = mesh.geometry.x[:, : self.dimension].copy()
@@ -117,6 +105,11 @@ class Domain:
             f"{len(self.cells):,} cells and {self.electrodes} electrodes"
         )
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or left out in reading the mesh."""
+        return self._notes
+
     @cached_property
     def midpoints(self) -> Floats:
         """The centre of each cell, ``(cells, dimension)``."""
@@ -133,20 +126,8 @@ class Domain:
         return float(cell_diameters(self.points, self.cells).max())
 
     @cached_property
-    def _radius(self) -> float:
-        """The radius of the disk or ball of the same volume: the length that defaults scale by."""
-        unit_ball = np.pi if self.dimension == 2 else 4 * np.pi / 3
-        return float((self.volumes.sum() / unit_ball) ** (1 / self.dimension))
-
-    @cached_property
     def _cell_space(self) -> fem.FunctionSpace:
         return fem.functionspace(self.mesh, ("DG", 0))
-
-    def _region(self, name: str) -> Mask:
-        if name not in self.regions:
-            hint = suggestion(name, self.regions) if self.regions else "it has none"
-            raise InputError(f"the mesh has no region '{name}'; {hint}")
-        return self.regions[name]
 
     def function(self, field: Field, name: str = "conductivity") -> fem.Function:
         """``field`` as a piecewise constant DOLFINx function; see `values`."""
@@ -169,7 +150,7 @@ class Domain:
         if isinstance(field, Mapping):
             values = np.full(len(self.cells), np.nan)
             for name, value in field.items():
-                values[self._region(name)] = value
+                values[region(self, name)] = value
             if np.isnan(values).any():
                 raise InputError(f"give a value to every region: {', '.join(self.regions)}")
             return values
@@ -184,19 +165,59 @@ class Domain:
 
     def refined(self) -> "Domain":
         """The same domain with every edge halved."""
-        return self._refined()[0]
+        return refine(self)[0]
 
-    def _refined(self) -> tuple["Domain", Ints]:
-        """The refined domain, and the cell of this one that each of its cells came from."""
-        d = self.dimension
-        self.mesh.topology.create_entities(1)
-        option = meshes.RefinementOption.parent_cell_and_facet
-        mesh, parent, parent_facet = meshes.refine(self.mesh, partitioner=None, option=option)
-        mesh.topology.create_connectivity(d - 1, d)
-        fine = Domain(mesh, meshes.transfer_meshtag(self.facet_tags, mesh, parent, parent_facet))
-        parent = parent[mesh.topology.original_cell_index]  # DOLFINx has renumbered the cells
-        fine.regions = {name: mask[parent] for name, mask in self.regions.items()}
-        return fine, parent
+
+def domain_of(raw: RawMesh, tags: Sequence[int] | None = None) -> Domain:
+    """The domain of a mesh in plain arrays, which is checked before DOLFINx sees it."""
+    raw = checked(raw, tags)
+    d = raw.points.shape[1]
+    cell = "triangle" if d == 2 else "tetrahedron"
+    element = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(d,)))
+    mesh = meshes.create_mesh(MPI.COMM_SELF, raw.cells, element, raw.points)
+    new_point = np.argsort(mesh.geometry.input_global_indices)
+    facets = [new_point[group.members] for group in raw.facet_groups]
+    regions = {
+        group.name or str(group.tag): np.isin(mesh.topology.original_cell_index, group.members)
+        for group in raw.cell_groups
+    }
+    domain = Domain.__new__(Domain)  # its constructor would check everything again
+    domain._adopt(mesh, facets, regions, raw.notes)
+    return domain
+
+
+def refine(domain: Domain) -> tuple[Domain, Ints]:
+    """The refined domain, and the cell of ``domain`` that each of its cells came from."""
+    d = domain.dimension
+    domain.mesh.topology.create_entities(1)
+    option = meshes.RefinementOption.parent_cell_and_facet
+    mesh, parent, parent_facet = meshes.refine(domain.mesh, partitioner=None, option=option)
+    mesh.topology.create_connectivity(d - 1, d)
+    fine = Domain(mesh, meshes.transfer_meshtag(domain.facet_tags, mesh, parent, parent_facet))
+    parent = parent[mesh.topology.original_cell_index]  # DOLFINx has renumbered the cells
+    fine.regions = {name: mask[parent] for name, mask in domain.regions.items()}
+    return fine, parent
+
+
+def electrode_facets(domain: Domain) -> list[Ints]:
+    """For each electrode, its facets as rows of point numbers."""
+    tags = domain.facet_tags
+    corners = _corners(domain.mesh, tags.dim, tags.indices)
+    return [corners[tags.values == k] for k in range(1, domain.electrodes + 1)]
+
+
+def equivalent_radius(domain: Domain) -> float:
+    """The radius of the disk or ball of the same volume: the length that defaults scale by."""
+    unit_ball = np.pi if domain.dimension == 2 else 4 * np.pi / 3
+    return float((domain.volumes.sum() / unit_ball) ** (1 / domain.dimension))
+
+
+def region(domain: Domain, name: str) -> Mask:
+    """The cells of the region that a user has named."""
+    if name not in domain.regions:
+        hint = suggestion(name, domain.regions) if domain.regions else "it has none"
+        raise InputError(f"the mesh has no region '{name}'; {hint}")
+    return domain.regions[name]
 
 
 def _corners(mesh: meshes.Mesh, dimension: int, entities: Ints | None = None) -> Ints:

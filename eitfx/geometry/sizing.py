@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from eitfx.base import limits
 from eitfx.base.errors import InputError, require_positive
-from eitfx.geometry.domain import Domain
+from eitfx.geometry.domain import Domain, domain_of
 from eitfx.geometry.raw import RawMesh, cell_diameters
 
 # By dimension. The default size is the side of a square or cube of the same volume over this:
@@ -57,7 +57,7 @@ class Shape:
             raw = self._build(far, edge, growth * min(fineness, 1))
         else:
             raw = self._uniform(far)
-        return Domain._from_raw(replace(raw, points=raw.points[:, :d] * self.unit + self.origin))
+        return domain_of(replace(raw, points=raw.points[:, :d] * self.unit + self.origin))
 
     def _build(self, *grading: float) -> RawMesh:
         # Rounded, so that the same shape in other units gets the very same mesh.

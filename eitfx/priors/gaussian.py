@@ -12,7 +12,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_positive
 from eitfx.forward.batched import exponentiate
 from eitfx.forward.jacobian import Tangent
-from eitfx.geometry.domain import Domain, Field
+from eitfx.geometry.domain import Domain, Field, electrode_facets, equivalent_radius
 from eitfx.priors.expansion import karhunen_loeve
 from eitfx.priors.prior import BasisPrior, require_terms
 
@@ -52,7 +52,7 @@ class GaussianPrior(BasisPrior):
     ) -> None:
         require_positive(std=std)
         if length is None:
-            length = (0.3 if domain.dimension == 2 else 0.35) * domain._radius
+            length = (0.3 if domain.dimension == 2 else 0.35) * equivalent_radius(domain)
         modes = _field(domain, terms, length, smoothness)
         super().__init__(domain, (std or 1.0) * modes, background=background, known=known)
         self._tunable, self._std = std is None, std or 1.0
@@ -113,11 +113,13 @@ class InclusionPrior(BasisPrior):
             raise InputError(
                 f"contrast is {contrast} and share {share}; give 0 < share < 1 < contrast"
             )
-        length = 0.35 * domain._radius if length is None else length
-        clearance = 0.07 * domain._radius if clearance is None else clearance
+        length = 0.35 * equivalent_radius(domain) if length is None else length
+        clearance = 0.07 * equivalent_radius(domain) if clearance is None else clearance
         modes = _field(domain, terms, length, smoothness)
         if clearance > 0:
-            electrodes = KDTree(domain.points[np.concatenate(domain._facets)].mean(axis=1))
+            electrodes = KDTree(
+                domain.points[np.concatenate(electrode_facets(domain))].mean(axis=1)
+            )
             modes *= np.tanh((electrodes.query(domain.midpoints)[0] / clearance) ** 2)
         super().__init__(domain, modes, background=background, known=known)
         self._depth, self._level, self._edge = 1 - 1 / contrast, -ndtri(share / 2), edge

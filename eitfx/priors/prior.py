@@ -10,7 +10,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_choice, require_count
 from eitfx.forward.batched import exponentiate
 from eitfx.forward.jacobian import Tangent
-from eitfx.geometry.domain import Domain, Field
+from eitfx.geometry.domain import Domain, Field, region
 
 
 class Prior:
@@ -65,13 +65,13 @@ class Prior:
         self._settings: dict[str, object] = {"kind": "custom", "terms": terms}
         self._free = np.ones(len(domain.cells), dtype=bool)
         for name in known:
-            self._free &= ~domain._region(name)
+            self._free &= ~region(domain, name)
         if not self._free.any():
             raise InputError("every cell is known, so there is nothing to reconstruct; free one")
         if isinstance(background, Mapping):
             self._background = np.full(len(domain.cells), np.nan)
             for name, value in background.items():
-                self._background[domain._region(name)] = value
+                self._background[region(domain, name)] = value
         else:
             self._background = domain.values(np.nan if background is None else background)
         if (self._background <= 0).any() or np.isinf(self._background).any():

@@ -1,0 +1,1 @@
+"""Private. From measurements to a problem to sample: the background, faults and errors."""

@@ -1,0 +1,138 @@
+"""Finding bad channels, bad injections, loose electrodes and wild single readings.
+
+Every test is of some readings against all the others, under a covariance Σ that includes whatever
+a conductivity can explain. A fault inflates the estimated noise, so a suspect is measured not
+against that but against the others of its kind.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import chi2
+
+from eitfx.base.arrays import Floats, Ints, Mask
+from eitfx.measurements.protocol import Protocol
+from eitfx.posterior.evidence import Inverse, Sources
+
+_MOST = 8
+_HARMLESS = 30  # times the least noise: smaller faults are left to the noise model
+_BAD_GAIN = 0.15
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A bad channel, injection, electrode or reading of the ``source``, numbered from 1."""
+
+    kind: str
+    number: int
+    description: str
+    source: str
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """A fit to some readings, linearised.
+
+    Attributes:
+        expected: The model's readings.
+        residual: What ``sources`` have to explain.
+        sources: Σ.
+        contacts: A column for each electrode: the change that would make it count as loose.
+    """
+
+    expected: Floats
+    residual: Floats
+    sources: Sources
+    contacts: Floats
+
+
+def find_faults(
+    protocol: Protocol, fit: Callable[[Ints], LinearFit], source: str
+) -> tuple[Ints, list[Fault]]:
+    """The sound readings, and the faults with the worst first. ``fit`` takes reading numbers.
+
+    The search ends before half are gone: then it is not a few faults, and the fit will say so.
+    """
+    sound, faults = np.arange(len(protocol)), list[Fault]()
+    while True:
+        part = protocol._subset(sound)
+        groups = _groups(part)
+        suspects = list(_suspects(groups, fit(sound)))
+        if not suspects or len(faults) == _MOST:
+            return sound, faults
+        _, kind, k = max(suspects, key=lambda suspect: suspect[0])
+        spoilt = np.arange(len(sound)) == k if kind == "reading" else groups[kind][k]
+        if (~spoilt).sum() < len(protocol) / 2:
+            return sound, faults
+        number = int(sound[k]) if kind == "reading" else k
+        faults.append(Fault(kind, number + 1, _describe(protocol, kind, number), source))
+        sound = sound[~spoilt]
+
+
+def _active(patterns: Floats) -> Mask:
+    return abs(patterns) > 0.5 * abs(patterns).max(axis=1, keepdims=True)
+
+
+def _groups(protocol: Protocol) -> dict[str, Mask]:
+    """For each kind of fault, a row for each possible one: the readings that it would spoil."""
+    injection, channel = protocol.pairs.T
+    return {
+        "channel": channel == np.arange(len(protocol.probes))[:, None],
+        "injection": injection == np.arange(len(protocol.currents))[:, None],
+        "electrode": (_active(protocol.currents)[injection] | _active(protocol.probes)[channel]).T,
+    }
+
+
+def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, str, int]]:
+    """The faults that stand out, each with the share of χ² that it explains for its size."""
+    harmless = _HARMLESS**2 * fit.sources.floor
+    inverse = Inverse(replace(fit.sources, floor=harmless))
+    alpha, n = inverse.times(fit.residual), len(fit.residual)
+    least = float(np.median(harmless / inverse.D))
+
+    def drop(rows: Ints) -> float:
+        """By how much χ² falls without these readings."""
+        block = inverse.block(rows) + np.diag(1e-6 / inverse.D[rows])
+        return float(alpha[rows] @ np.linalg.solve(block, alpha[rows]))
+
+    # Single readings have heavy tails in practice, and one alone does little harm.
+    singles = alpha**2 / inverse.diagonal()
+    if singles.max() > 150 * max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least):
+        yield singles.max(), "reading", int(singles.argmax())
+
+    for kind, masks in groups.items():
+        sizes = masks.sum(axis=1)
+        tested = np.flatnonzero((sizes > 2) & (sizes <= n / 2))
+        if len(tested) < 6:
+            continue
+        # Either its readings are wrong in any way at all ...
+        drops = np.array([drop(np.flatnonzero(masks[k])) for k in tested])
+        wild = drops / sizes[tested] > 12 * max(np.median(drops / sizes[tested]), least)
+        # ... or in the one way that its gain or its contact would make them.
+        columns = (fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected)[
+            tested
+        ]
+        precision = np.array([column @ inverse.times(column) for column in columns]).clip(1e-12)
+        amounts = columns @ alpha / precision
+        amounts -= np.median(amounts)
+        along = amounts**2 * precision
+        large = (amounts if kind == "electrode" else abs(amounts)) > 1
+        shifted = large & (along > 60 * max(np.median(along), least))
+        # Of two faults that explain as much, the one with fewer unknowns is the likelier.
+        scores = np.maximum(wild * drops * (1 - sizes[tested] / n), shifted * along)
+        yield from ((scores[k], kind, int(tested[k])) for k in np.flatnonzero(scores))
+
+
+def _describe(protocol: Protocol, kind: str, k: int) -> str:
+    if kind == "reading":
+        injection, channel = protocol.pairs[k]
+        parts = _describe(protocol, "channel", channel), _describe(protocol, "injection", injection)
+        return " in ".join(parts)
+    if kind == "electrode":
+        return f"electrode {k + 1}"
+    ends = (
+        np.flatnonzero(_active(protocol.probes if kind == "channel" else protocol.currents)[k]) + 1
+    )
+    where = f" (electrode{'s' * (len(ends) > 1)} {' and '.join(map(str, ends))})"
+    return f"{kind} {k + 1}" + where * (len(ends) <= 2)

@@ -1,0 +1,1 @@
+"""Private. Users' files, a module a format."""

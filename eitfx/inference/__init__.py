@@ -1,1 +1,0 @@
-"""Private. From measurements to a posterior: noise, calibration, proposals, estimator."""

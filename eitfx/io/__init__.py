@@ -1,1 +1,0 @@
-"""Private. Measurement files, study files, results and checkpoints."""

@@ -1,0 +1,1 @@
+"""Private. Whole jobs, a module each."""

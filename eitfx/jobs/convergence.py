@@ -1,0 +1,142 @@
+"""The three terms of the paper's error bound, measured on a study."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, located, require_choice
+from eitfx.base.parallel import log
+from eitfx.geometry.domain import Domain, refine
+from eitfx.results.result import Result
+from eitfx.study.study import Study
+
+CURVES = ("mc", "qmc", "adapted", "truncation", "mesh")
+_SAMPLERS = {"mc": ("prior", "mc"), "qmc": ("prior", "lattice"), "adapted": ("auto", "lattice")}
+_FINEST_MESH = 60_000  # cells; a second refinement is made only if it stays below this
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Errors in the posterior mean, in the maximum norm over the cells.
+
+    Attributes:
+        curves: By name: the ``variable`` (``nodes``, ``terms`` or ``h``), its ``values``, the
+            ``errors``, their fitted ``rate``, the ``error`` at the study's own setting, the
+            ``seconds`` taken and any ``warnings``.
+        verdict: Which of the errors limits the study.
+    """
+
+    curves: dict[str, dict[str, Any]]
+    verdict: str
+
+    def __str__(self) -> str:
+        lines = [f"{'curve':<12}{'error':>10}{'rate':>8}"]
+        for name, curve in self.curves.items():
+            rate = "" if curve["rate"] is None else f"{curve['rate']:8.3f} in {curve['variable']}"
+            lines.append(f"{name:<12}{curve['error']:10.2e}{rate}")
+        return "\n".join([*lines, self.verdict])
+
+
+def _curve(
+    variable: str, values: list[float], errors: list[float], error: float, runs: Sequence[Result]
+) -> dict[str, Any]:
+    # The paper fits its rates to the last seven powers of two.
+    x, y = np.log(values[-7:]), np.log(np.maximum(errors[-7:], 1e-300))
+    return {
+        "variable": variable,
+        "values": values,
+        "errors": errors,
+        "rate": float(np.polyfit(x, y, 1)[0]) if len(x) > 1 else None,
+        "error": error,
+        "seconds": sum(run.summary["seconds"] for run in runs),
+        "warnings": sorted({doubt for run in runs for doubt in run.summary["doubts"]}),
+    }
+
+
+def convergence(
+    study: Study, curves: Sequence[str] = CURVES, *, progress: bool = False
+) -> Convergence:
+    """Measure how the error of a study falls.
+
+    Args:
+        study: Its ``nodes`` are where the curves over nodes end.
+        curves: Which to measure. Over nodes: ``"mc"``, ``"qmc"`` (the paper's method) and
+            ``"adapted"`` (the automatic proposal). Over the prior's terms, against four times as
+            many: ``"truncation"``. Over the mesh width, against a refined mesh: ``"mesh"``.
+        progress: Show progress bars.
+    """
+    for name in curves:
+        require_choice("a curve", name, CURVES)
+    if not curves:
+        raise InputError(f"no curve is asked for; choose from {', '.join(CURVES)}")
+
+    def run(domain: Domain, terms: int | None = None, **changes: Any) -> Result:
+        sampling = study._sampling(tolerance=None, max_nodes=None, tent=None, **changes)
+        return study._reconstruct(
+            domain, sampling, {"terms": terms} if terms else {}, progress=progress
+        )
+
+    accurate = cache(partial(run, proposal="auto", rule="lattice", nodes=None, vector="default"))
+    found = {}
+    with located(study.path):
+        sampling = study._sampling()
+        for name in (name for name in CURVES if name in curves):
+            log.info("Measuring the curve '%s'.", name)
+            if name in _SAMPLERS:
+                proposal, rule = _SAMPLERS[name]
+                found[name] = _over_nodes(run(study.domain, proposal=proposal, rule=rule))
+            else:
+                measure = _over_terms if name == "truncation" else _over_meshes
+                found[name] = measure(accurate(study.domain), accurate)
+    own = {value: name for name, value in _SAMPLERS.items()}.get(
+        (str(sampling.proposal), sampling.rule)
+    )
+    return Convergence(found, _verdict(found, own or "adapted"))
+
+
+def _over_nodes(result: Result) -> dict[str, Any]:
+    history = result.summary["history"]
+    nodes, errors = ([row[key] for row in history] for key in ("nodes", "rms_error"))
+    return _curve("nodes", nodes, errors, result.summary["rms_error"], [result])
+
+
+def _over_terms(own: Result, run: Callable[..., Result]) -> dict[str, Any]:
+    s = own.summary["settings"]["prior"]["terms"]
+    terms = sorted({max(s // 4, 1), max(s // 2, 1), s, 2 * s})
+    runs = [own if n == s else run(own.domain, n) for n in [*terms, 4 * s]]
+    errors = _distances([result.arrays["mean"] for result in runs])
+    return _curve("terms", terms, errors, errors[terms.index(s)], runs)
+
+
+def _over_meshes(own: Result, run: Callable[..., Result]) -> dict[str, Any]:
+    """The means on refined meshes are averaged back onto the study's cells."""
+    coarse = own.domain
+    runs, means, ancestor = [own], [own.arrays["mean"]], np.arange(len(coarse.cells))
+    for _ in range(2 if len(ancestor) * 4**coarse.dimension < _FINEST_MESH else 1):
+        fine, parent = refine(runs[-1].domain)
+        runs.append(run(fine))
+        ancestor = ancestor[parent]
+        means.append(np.bincount(ancestor, runs[-1].arrays["mean"] * fine.volumes) / coarse.volumes)
+    errors = _distances(means)
+    widths = [coarse.max_diameter / 2**k for k in range(len(errors))]
+    return _curve("h", widths, errors, errors[0], runs)
+
+
+def _distances(means: Sequence[Floats]) -> list[float]:
+    """Of each from the last, which is the best."""
+    return [float(abs(mean - means[-1]).max()) for mean in means[:-1]]
+
+
+def _verdict(curves: dict[str, dict[str, Any]], sampler: str) -> str:
+    cures = {
+        sampler: "the sampling error; more nodes or the automatic proposal would help",
+        "truncation": "the truncation of the prior; more terms would help",
+        "mesh": "the mesh; a finer one would help",
+    }
+    if not cures.keys() <= curves.keys():
+        return f"Measure the curves {', '.join(cures)} to see which error limits this study."
+    return f"This study is limited by {cures[max(cures, key=lambda name: curves[name]['error'])]}."

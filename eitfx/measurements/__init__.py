@@ -1,0 +1,1 @@
+"""Private. Protocols, readings and their noise. Nothing here knows of a mesh."""

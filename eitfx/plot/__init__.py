@@ -1,1 +1,0 @@
-"""Private. Pictures of fields and curves, and the HTML report."""

@@ -1,0 +1,1 @@
+"""Private. The likelihood, the posterior, its mode and evidence: mathematics alone."""

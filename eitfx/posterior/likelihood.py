@@ -1,0 +1,106 @@
+"""The Gaussian likelihood, compressed to what a resistance matrix can explain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.measurements.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """log π(δ | R) = log_scale − ½ remainder − ½ ‖matrix · packed(R) − target‖².
+
+    However many readings there are, ``matrix`` has at most L(L − 1)/2 rows. The ``remainder`` is
+    the misfit that no resistance matrix can remove: a χ² with ``redundancy`` degrees of freedom.
+    ``white`` is a factor of the residual's covariance under unit white noise on the readings.
+    """
+
+    matrix: Floats
+    target: Floats
+    log_scale: float
+    remainder: float
+    redundancy: int
+    white: Floats
+
+    def residual(self, resistances: Floats) -> Floats:
+        """The whitened residuals of `packed` resistance matrices."""
+        return resistances @ self.matrix.T - self.target
+
+    def log_density(self, residual: Floats) -> Floats:
+        return self.log_scale - (self.remainder + np.einsum("...i,...i", residual, residual)) / 2
+
+    @property
+    def noise_level(self) -> float:
+        """The level of white noise on the readings that is about as strong as the noise."""
+        return float(1 / np.median(np.linalg.svd(self.white, compute_uv=False)))
+
+    def in_volts(self, residual: Floats) -> float:
+        """The level of white noise on the readings that would make a residual of this size."""
+        return float(np.linalg.norm(np.linalg.solve(self.white, residual)) / np.sqrt(len(residual)))
+
+    def with_error(self, covariance: Floats) -> "Likelihood":
+        """The likelihood after an error of this ``covariance`` is added to the residual."""
+        root = np.linalg.cholesky(np.eye(len(self.target)) + covariance)
+        return replace(
+            self,
+            matrix=solve_triangular(root, self.matrix, lower=True),
+            target=solve_triangular(root, self.target, lower=True),
+            white=solve_triangular(root, self.white, lower=True),
+            log_scale=self.log_scale - np.log(root.diagonal()).sum(),
+        )
+
+
+def whiten(
+    covariance: Floats, columns: Floats, factor: Floats | None = None
+) -> tuple[Floats, float]:
+    """Γ^(−½) · columns and ½ log det Γ, for Γ = covariance + factor factorᵀ.
+
+    ``covariance`` holds variances, or a full matrix.
+    """
+    if factor is not None:
+        white, log_root = whiten(covariance, np.hstack([factor, columns]))
+        U, S, _ = np.linalg.svd(white[:, : factor.shape[1]], full_matrices=False)
+        white, stretch = white[:, factor.shape[1] :], np.hypot(1, S)
+        return white - (U * (1 - 1 / stretch)) @ (U.T @ white), log_root + np.log(stretch).sum()
+    if covariance.ndim == 1:
+        return columns / np.sqrt(covariance)[:, None], np.log(covariance).sum() / 2
+    root = np.linalg.cholesky(covariance)
+    return solve_triangular(root, columns, lower=True), np.log(root.diagonal()).sum()
+
+
+def compress(
+    protocol: Protocol, voltages: Floats, covariance: Floats, factor: Floats | None = None
+) -> Likelihood:
+    """The likelihood of ``voltages`` under noise Γ, with unknown grounds integrated out."""
+    pairs = protocol.electrodes * (protocol.electrodes - 1) // 2
+    job = f"a likelihood of {len(protocol):,} readings on {protocol.electrodes} electrodes"
+    limits.require_memory(48 * pairs * (len(protocol) + pairs), job, "use fewer of them")
+
+    grounds = protocol._grounds()
+    grounds /= np.linalg.norm(grounds, axis=0)
+    white, log_root = whiten(
+        covariance, np.column_stack([grounds, protocol._design(), voltages]), factor
+    )
+    offsets, triangle = np.linalg.qr(white[:, : grounds.shape[1]])
+    white = white[:, grounds.shape[1] :]
+    white -= offsets @ (offsets.T @ white)
+    design, data = white[:, :-1], white[:, -1]
+
+    directions, values, rows = np.linalg.svd(design, full_matrices=False)
+    rank = int((values > 1e-11 * values[0]).sum())
+    freedom = len(protocol) - grounds.shape[1]
+    if not min(rank, freedom):
+        raise InputError("the readings say nothing of the body; give two or more an injection")
+    target = directions[:, :rank].T @ data
+    remainder = np.sum((data - directions[:, :rank] @ target) ** 2)
+    log_root += np.log(abs(triangle.diagonal())).sum()
+    log_scale = -log_root - freedom / 2 * np.log(2 * np.pi)
+    matrix = values[:rank, None] * rows[:rank]
+    plain = protocol._grounded(rows[:rank] @ protocol._design().T)
+    white = values[:rank, None] * np.linalg.inv(np.linalg.qr(plain.T, mode="r"))
+    return Likelihood(matrix, target, log_scale, remainder, freedom - rank, white)

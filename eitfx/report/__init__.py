@@ -1,0 +1,1 @@
+"""Private. Pictures, the HTML page and the result folder."""

@@ -1,0 +1,107 @@
+"""Pictures of meshes and fields: pyvista draws them, matplotlib adds the lettering."""
+
+import textwrap
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+
+from eitfx.geometry.domain import Domain
+from eitfx.report import scenes
+from eitfx.report.canvas import plotter
+from eitfx.report.scales import scale_of
+from eitfx.results.result import Result
+
+type Scene = Callable[[pyvista.Plotter], None]
+
+
+def banner(result: Result) -> str:
+    """What has to be said on every picture of a result that cannot be trusted."""
+    return "\n".join(textwrap.fill(doubt.split(". ")[0], 75) for doubt in result.summary["doubts"])
+
+
+def stamp(figure: Figure, text: str) -> None:
+    if text:
+        figure.suptitle(
+            text, color="white", fontsize=10, backgroundcolor="#b2182b", parse_math=False
+        )
+
+
+def _figure(panels: dict[str, Scene]) -> Figure:
+    columns = min(len(panels), 3)
+    rows, side = -(-len(panels) // columns), 800 if len(panels) == 1 else 520
+    with plotter(shape=(rows, columns), window_size=(columns * side, rows * side)) as canvas:
+        for k, scene in enumerate(panels.values()):
+            canvas.subplot(*divmod(k, columns))
+            scene(canvas)
+        image = canvas.screenshot(return_img=True)
+    size = columns * side / 130 + 1.2, rows * side / 130 + 0.6
+    figure = Figure(figsize=size, dpi=130, layout="constrained")
+    for k, title in enumerate(panels):
+        row, column = (index * side for index in divmod(k, columns))
+        axes = figure.add_subplot(rows, columns, k + 1)
+        axes.imshow(image[row : row + side, column : column + side])
+        axes.set_title(title, fontsize=11)
+        axes.set_axis_off()
+    return figure
+
+
+def _whole(domain: Domain) -> Callable[..., None]:
+    return partial(scenes.plane if domain.dimension == 2 else scenes.volume, domain=domain)
+
+
+def _panels(result: Result, name: str) -> dict[str, Scene]:
+    domain, arrays = result.domain, result.arrays
+    field: dict[str, Any] = {"values": arrays[name], "scale": scale_of(result, name)}
+    panels: dict[str, Scene] = {"": partial(_whole(domain), **field)}
+    if domain.dimension == 3:
+        anomaly = int(abs(np.log(arrays["mean"] / arrays["background"])).argmax())
+        for axis, at, title in scenes.cuts(domain, anomaly):
+            panels[title] = partial(scenes.section, domain=domain, axis=axis, at=at, **field)
+    return panels
+
+
+def draw_field(result: Result, name: str, path: Path) -> None:
+    figure, scale = _figure(_panels(result, name)), scale_of(result, name)
+    bar = figure.colorbar(
+        ScalarMappable(scale.norm, scale.colors), ax=figure.axes, shrink=0.8, aspect=25
+    )
+    bar.set_label(
+        ("approximate " if name != "truth" and not result.summary["trusted"] else "") + scale.label
+    )
+    if scale.ticks:
+        bar.minorticks_off()
+        bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
+    stamp(figure, "" if name == "truth" else banner(result))
+    figure.savefig(path)
+
+
+def draw_mesh(domain: Domain, path: Path) -> None:
+    _figure({str(domain): partial(_whole(domain), values=None, scale=None)}).savefig(path)
+
+
+def open_window(result: Result) -> None:
+    """The mean and the margin side by side, turning together."""
+    with plotter(window=True, shape=(1, 2), window_size=(1400, 750), title="eitfx") as canvas:
+        for k, name in enumerate(("mean", "margin")):
+            canvas.subplot(0, k)
+            scale = scale_of(result, name)
+            _panels(result, name)[""](canvas)
+            limits = scale.norm.vmin, scale.norm.vmax
+            colors = {"cmap": scale.colors, "clim": limits, "log_scale": name == "mean"}
+            bar = {"title": scale.label, "fmt": "%.3g", "width": 0.7, "position_x": 0.2}
+            body = scenes.body(result.domain, result.arrays[name])
+            if result.domain.dimension == 3:
+                canvas.add_mesh_slice(
+                    body, normal="z", lighting=False, scalar_bar_args=bar, **colors
+                )
+            else:
+                canvas.add_mesh(body, lighting=False, scalar_bar_args=bar, **colors)
+            canvas.add_text(banner(result), font_size=9, color="#b2182b")
+        canvas.link_views()
+        canvas.show()

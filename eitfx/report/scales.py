@@ -1,0 +1,51 @@
+"""The colour scale of each array."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
+
+from eitfx.results.result import Result
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``surfaces`` are the values of the isosurfaces that show the array in 3D."""
+
+    label: str
+    colors: Colormap
+    norm: Normalize
+    surfaces: tuple[float, ...]
+    ticks: dict[float, str] | None = None
+
+
+def _conductivity(result: Result, name: str) -> Scale:
+    """Logarithmic and diverging about the background. The truth and the mean share it."""
+    arrays = result.arrays
+    center = float(np.median(arrays["background"]))
+    shown = np.concatenate([arrays[key] for key in ("mean", "truth") if key in arrays])
+    reach = max(float(abs(np.log(shown / center)).max()), 1e-3)
+    departure = np.log(arrays[name] / center)
+    extremes = np.array([departure.min(), departure.max()])
+    strong = extremes[abs(extremes) > 0.5 * abs(extremes).max()]
+    ticks = {value: f"{value:.3g}" for value in center * np.exp(np.linspace(-reach, reach, 5))}
+    label = "true conductivity" if name == "truth" else "posterior mean of the conductivity"
+    norm = LogNorm(min(ticks), max(ticks))
+    return Scale(label, colormaps["RdBu_r"], norm, tuple(center * np.exp(strong / 2)), ticks)
+
+
+def scale_of(result: Result, name: str) -> Scale:
+    values = result.arrays[name]
+    if name in ("mean", "truth"):
+        return _conductivity(result, name)
+    if name == "labels":
+        colors: Colormap = ListedColormap(["#e8e8e8", "#2166ac", "#b2182b"])
+        ticks = {0.0: "background", 1.0: "resistive", 2.0: "conductive"}
+        return Scale("most probable class", colors, Normalize(-0.5, 2.5), (), ticks)
+    if name.startswith("p_"):
+        colors = colormaps["Blues" if name == "p_resistive" else "Reds"]
+        return Scale(f"probability of a {name[2:]} inclusion", colors, Normalize(0, 1), (0.5,))
+    label = "95% credible margin (Chebyshev)" if name == "margin" else name
+    middle = (np.median(values) + values.max()) / 2
+    return Scale(label, colormaps["viridis"], Normalize(0, values.max() or 1), (middle,))

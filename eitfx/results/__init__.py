@@ -1,0 +1,1 @@
+"""Private. What a sample says, whether to trust it, and its stored form."""

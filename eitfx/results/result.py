@@ -1,0 +1,80 @@
+"""What a reconstruction returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.geometry.domain import Domain
+from eitfx.results.quantiles import STORED
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The posterior of the conductivity.
+
+    Attributes:
+        domain: Where it lives.
+        arrays: A value per cell for each of ``mean``, ``std``, ``margin``, ``lower``, ``upper``,
+            ``p_resistive``, ``p_conductive``, ``labels`` and ``background``; and ``truth`` if a
+            study simulated the data.
+        summary: The content of ``summary.json``.
+        fit: For each reading that was used: its ``injection`` and ``channel`` (from 1), and the
+            ``measured`` and ``predicted`` voltages. With a reference, both less the reference.
+    """
+
+    domain: Domain
+    arrays: dict[str, np.ndarray] = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    fit: dict[str, np.ndarray] = field(repr=False)
+    _quantiles: Floats = field(repr=False)
+
+    @property
+    def mean(self) -> fem.Function:
+        """The posterior mean."""
+        return self.domain.function(self.arrays["mean"], "mean")
+
+    @property
+    def std(self) -> fem.Function:
+        """The pointwise posterior standard deviation."""
+        return self.domain.function(self.arrays["std"], "std")
+
+    @property
+    def margin(self) -> fem.Function:
+        """√20 standard deviations: by Chebyshev's inequality, mean ± margin holds 95% or more."""
+        return self.domain.function(self.arrays["margin"], "margin")
+
+    def interval(self, level: float) -> tuple[fem.Function, fem.Function]:
+        """The ends of the pointwise, equal-tailed credible interval of probability ``level``."""
+        if not 0 < level < 1:
+            raise InputError(f"level is {level}; give a probability, such as 0.95")
+        if level == self.summary["settings"]["output"]["level"]:
+            lower, upper = self.arrays["lower"], self.arrays["upper"]
+        else:
+            quantile = make_interp_spline(ndtri(STORED), np.log(self._quantiles), k=1)
+            lower, upper = np.exp(quantile(ndtri([(1 - level) / 2, (1 + level) / 2])))
+        return self.domain.function(lower, "lower"), self.domain.function(upper, "upper")
+
+    def __str__(self) -> str:
+        s = self.summary
+        lines = [
+            s["verdict"],
+            f"  method        {s['method']}",
+            f"  samples       {s['samples']:,}, of which {s['ess']:,.0f} effective",
+            f"  R.M.S. error  {s['rms_error']:.2g}, against standard deviations up to "
+            f"{self.arrays['std'].max():.2g}",
+            f"  fit           {s['fit']['verdict']}",
+            *(
+                f"  {name}: {q['mean']:.5g} ± {q['std']:.2g} (sampling error {q['error']:.1g})"
+                for name, q in s["quantities"].items()
+            ),
+            f"  time          {s['seconds']:.1f} s",
+        ]
+        return "\n".join(lines)

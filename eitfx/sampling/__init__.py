@@ -1,0 +1,1 @@
+"""Private. Proposals and their choice, the estimator, and its checkpoints."""

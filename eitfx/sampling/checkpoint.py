@@ -1,0 +1,106 @@
+"""The estimator's state on disk, so that an interrupted run resumes to the same numbers."""
+
+import time
+import zipfile
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eitfx.base.arrays import fingerprint
+from eitfx.base.errors import InputError
+from eitfx.base.files import atomically
+from eitfx.base.parallel import log
+from eitfx.measurements.protocol import Measurements
+from eitfx.sampling.estimator import Estimator, State
+from eitfx.sampling.tally import Tally
+
+FORMAT = 1
+
+
+class Checkpoint:
+    """A ``.npz`` file, replaced atomically.
+
+    It belongs to one set of inputs. Those that are plain data are known by a digest. The rest,
+    users' functions included, are known by the numbers that they give at a few points.
+    """
+
+    def __init__(self, path: Path, estimator: Estimator, data: Sequence[Measurements]) -> None:
+        self.path, self._due = path, 0.0
+        posterior, shifts = estimator.posterior, len(estimator.state.tallies)
+        nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
+        protocols = (
+            a for m in data for a in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
+        )
+        settings = (
+            estimator.proposal.identity,
+            bool(estimator.tent),
+            shifts,
+            [*estimator.quantities],
+        )
+        self._digest = fingerprint(*protocols, nodes, settings)
+        sigma = posterior.unknowns.conductivity(y := (nodes - 0.5) / 2)
+        sums, sizes = (
+            estimator.values(sigma).sum(axis=1),
+            [np.linalg.norm(m.voltages) for m in data],
+        )
+        self._probe = np.concatenate([posterior.log_likelihood(y, sigma), sums, sizes])
+
+    def load(self, most_nodes: int, overwrite: bool) -> State | None:
+        """The state to go on from. One that does not fit is an error, unless ``overwrite``."""
+        if not self.path.exists():
+            return None
+        try:
+            state = self._read(most_nodes)
+        except InputError:
+            if overwrite:
+                return None
+            raise
+        log.info("Resuming from %s at %s nodes.", self.path, f"{state.nodes:,}")
+        return state
+
+    def _read(self, most_nodes: int) -> State:
+        cure = "delete it, use another output folder, or pass --overwrite"
+        try:
+            with self.path.open("rb") as stream, np.load(stream) as file:
+                stored = dict(file)
+            version = int(stored["format"])
+            if version <= FORMAT:
+                digest, probe, state = str(stored["digest"]), stored["probe"], _state(stored)
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"{self.path}: this checkpoint is damaged; {cure}") from None
+        if version > FORMAT:
+            raise InputError(f"{self.path}: it has the later format {version}; upgrade eitfx")
+        same = digest == self._digest and probe.shape == self._probe.shape
+        if not (same and np.allclose(probe, self._probe, rtol=1e-6, atol=0, equal_nan=True)):
+            raise InputError(f"{self.path}: this checkpoint is from other inputs; {cure}")
+        if state.nodes > most_nodes:
+            raise InputError(f"{self.path}: it is at {state.nodes:,} nodes already; {cure}")
+        return state
+
+    def save(self, state: State, *, now: bool) -> None:
+        """Unless ``now``, at most every second and with at most 2% of the time spent on it."""
+        began = time.monotonic()
+        if not now and began < self._due:
+            return
+        arrays = {
+            f"{item.name}_{shift}": getattr(tally, item.name)
+            for shift, tally in enumerate(state.tallies)
+            for item in fields(Tally)
+        }
+        arrays |= {"format": FORMAT, "digest": self._digest, "probe": self._probe}
+        with atomically(self.path) as scratch, scratch.open("wb") as file:
+            np.savez(file, shifts=len(state.tallies), history=state.history, **arrays)
+        self._due = began + max(1.0, 50 * (time.monotonic() - began))
+
+
+def _state(stored: dict[str, Any]) -> State:
+    tallies = []
+    for shift in range(int(stored["shifts"])):
+        values = (stored[f"{item.name}_{shift}"] for item in fields(Tally))
+        tallies.append(Tally(*(value if value.ndim else value.item() for value in values)))
+    return State(
+        tallies, [(int(n), float(error), float(ess)) for n, error, ess in stored["history"]]
+    )

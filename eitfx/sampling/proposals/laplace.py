@@ -1,0 +1,39 @@
+"""The Gaussian that matches the posterior at its mode."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from eitfx.base.arrays import Floats
+from eitfx.posterior.mode import Mode
+from eitfx.posterior.posterior import Posterior
+from eitfx.sampling.proposals.proposal import Proposal
+
+
+class Laplace(Proposal):
+    """N(mean, V (1 + S²)⁻¹ Vᵀ), for the Jacobian U S Vᵀ at the mode. A uniform prior is taken for a
+    Gaussian of the same variance.
+
+    As a proposal its draws count equally, which makes it a quick look and not the posterior.
+
+    Attributes:
+        rotation: Turns its axes so that the first ones, where a lattice is best, carry most of
+            the conductivity's variance.
+        root: The square root of the covariance with those axes.
+    """
+
+    name, nodes, weighted = "laplace", 64, False
+
+    def __init__(self, posterior: Posterior, mode: Mode) -> None:
+        self.mean = mode.point
+        self.U, self.S, Vt = np.linalg.svd(mode.jacobian / posterior.unknowns.spread)
+        self.V = Vt.T
+        root = self.V / np.hypot(1, np.pad(self.S, (0, len(Vt) - len(self.S))))
+        prior = posterior.unknowns.prior
+        scale, basis = prior._tangent(mode.point[: prior.terms])
+        weighted = basis * (scale * np.sqrt(prior.domain.volumes))[:, None]
+        field = root[: prior.terms]
+        self.rotation = np.linalg.eigh(field.T @ (weighted.T @ weighted) @ field)[1][:, ::-1]
+        self.root = root @ self.rotation / posterior.unknowns.spread
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        return self.mean + ndtri(nodes) @ self.root.T, np.zeros(len(nodes))

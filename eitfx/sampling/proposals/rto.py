@@ -1,0 +1,80 @@
+"""Randomize-then-optimize (Bardsley, Solonen, Haario and Laine, 2014), for normal priors."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.posterior.posterior import Posterior
+from eitfx.sampling.proposals.laplace import Laplace
+from eitfx.sampling.proposals.proposal import Proposal
+
+
+class RandomizeThenOptimize(Proposal):
+    """Solve Qᵀ H(y) = ξ for ξ = Φ⁻¹(node), where H = (y, residual) and Q spans ∇H at the mode.
+
+    The density of y is that of ξ times det Qᵀ∇H(y), so the weights are exact, and the draws follow
+    the posterior where it curves. With the Jacobian U S Vᵀ at the mode, the equations for v = Vᵀy
+    are (v + S Uᵀ residual(y)) / √(1 + S²) = ξ. Where S is negligible they just say v = ξ.
+    """
+
+    name, nodes, block = "rto", 32, 4
+    _TOLERANCE, _STEPS, _JACOBIANS = 1e-4, 80, 8
+
+    def __init__(self, posterior: Posterior, laplace: Laplace) -> None:
+        self._posterior, self._laplace = posterior, laplace
+        rank = max(int((laplace.S > 0.02).sum()), 1)
+        self._V, self._scale = laplace.V[:, :rank], np.hypot(1, laplace.S[:rank])
+        self._US = laplace.U[:, :rank] * laplace.S[:rank]
+
+    def _equations(self, y: Floats, xi: Floats) -> Floats:
+        return (y @ self._V + self._posterior.trial_residual(y) @ self._US) / self._scale - xi
+
+    def _derivatives(self, y: Floats) -> Floats:
+        """Of the equations with respect to √(1 + S²) v: the identity at the mode."""
+        jacobians = self._US.T @ self._posterior.linearise(y)[1] @ self._V
+        return (np.eye(len(self._scale)) + jacobians) / np.outer(self._scale, self._scale)
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        normal = ndtri(nodes) @ self._laplace.rotation.T
+        xi = normal[:, : len(self._scale)]
+        free = normal[:, len(self._scale) :] @ self._laplace.V[:, len(self._scale) :].T
+        y = free + (self._laplace.mean @ self._V + xi / self._scale) @ self._V.T
+        solved = self._solve(y, xi)
+
+        log_weights = np.full(len(y), np.nan)
+        if len(solved):
+            sign, log_det = np.linalg.slogdet(self._derivatives(y[solved]))
+            squares = (normal[solved] ** 2 - y[solved] ** 2).sum(axis=1)
+            # A negative determinant means that the map folds over, and the weight would be wrong.
+            log_weights[solved] = np.where(
+                sign > 0, squares / 2 - log_det - np.log(self._scale).sum(), np.nan
+            )
+        y[np.isnan(log_weights)] = self._laplace.mean
+        return y, log_weights
+
+    def _solve(self, y: Floats, xi: Floats) -> Ints:
+        """Broyden's method in place, with a true Jacobian on stalling. Returns the solved rows."""
+        count, rank = xi.shape
+        f = self._equations(y, xi)
+        inverse = np.tile(np.eye(rank), (count, 1, 1))
+        length, jacobians = np.ones(count), np.zeros(count, dtype=int)
+        for _ in range(self._STEPS):
+            size = np.linalg.norm(f, axis=1)
+            active = np.flatnonzero((size > self._TOLERANCE) & (jacobians <= self._JACOBIANS))
+            if not len(active):
+                break
+            steps = -length[active, None] * np.einsum("kij,kj->ki", inverse[active], f[active])
+            trials = y[active] + (steps / self._scale) @ self._V.T
+            for k, step, trial, g in zip(
+                active, steps, trials, self._equations(trials, xi[active]), strict=True
+            ):
+                if np.linalg.norm(g) < size[k]:
+                    image = inverse[k] @ (g - f[k])
+                    inverse[k] += np.outer(step - image, step @ inverse[k] / (step @ image))
+                    y[k], f[k], length[k] = trial, g, min(2 * length[k], 1)
+                elif length[k] > 0.2 ** (1 + jacobians[k]):
+                    length[k] /= 3
+                else:
+                    inverse[k] = np.linalg.inv(self._derivatives(y[k, None])[0])
+                    length[k], jacobians[k] = 1, jacobians[k] + 1
+        return np.flatnonzero(np.linalg.norm(f, axis=1) <= self._TOLERANCE)

@@ -1,0 +1,132 @@
+"""The last resort, where importance weights degenerate: Markov chains from tempered starts."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.parallel import share_out
+from eitfx.posterior.mode import descend
+from eitfx.posterior.posterior import Posterior
+from eitfx.sampling.proposals.proposal import Proposal
+
+_CHAINS = 4  # side by side in a block, one for each SIMD lane
+_DRAWS = 32  # from each chain
+_STARTS = 32
+_LEVELS = 8
+
+
+class Tempered(Proposal):
+    """Each block of nodes is a few Metropolis chains, whose draws count equally.
+
+    The chains begin at modes of the posterior with randomly perturbed prior and data, each reached
+    by lowering an added noise gradually, so that they spread over the posterior's basins. They
+    step by a random walk shaped by the local Gauss–Newton Hessian, which is adapted in the first
+    third of the ``steps`` and then fixed. The shifts' spread shows whether they have mixed.
+    """
+
+    name, nodes, block, weighted, draws_per_chain = (
+        "tempered",
+        _CHAINS * _DRAWS,
+        _CHAINS * _DRAWS,
+        False,
+        _DRAWS,
+    )
+
+    def __init__(self, posterior: Posterior, steps: int, seed: int, comm: MPI.Intracomm) -> None:
+        self._posterior, self._steps = posterior, steps
+        self._precision = posterior.unknowns.spread**2
+        ladder = self._ladder()
+        tasks = [np.random.default_rng([seed, k, 2]) for k in range(_STARTS // _CHAINS)]
+        starts = np.vstack(share_out(lambda rng: self._begin(ladder, rng), tasks, comm))
+        # In one basin the energy varies by √(dimension/2). Far above the best is a false basin.
+        energy = self._energy(starts)
+        self._starts = starts[energy <= np.sort(energy)[2] + 4 * np.sqrt(starts.shape[1] / 2 + 2)]
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name} {self._steps}"
+
+    def _energy(self, y: Floats) -> Floats:
+        """Minus the log-posterior."""
+        energy = (self._posterior.trial_residual(y) ** 2).sum(axis=1) / 2
+        if self._posterior.unknowns.uniform:
+            return np.where(abs(y).max(axis=1) <= 0.5, energy, np.inf)
+        return energy + (y**2).sum(axis=1) / 2
+
+    def _ladder(self) -> list[Posterior]:
+        """Posteriors under less and less added noise, and with sharper and sharper edges."""
+        posterior, likelihood = self._posterior, self._posterior.likelihood
+        (signal,) = posterior.residual(np.zeros((1, posterior.unknowns.dimension)))
+        least = likelihood.noise_level
+        most = max(likelihood.in_volts(signal) * np.sqrt(len(signal)) / 10, least)
+        shape, prior = likelihood.white @ likelihood.white.T, posterior.unknowns.prior
+        return [
+            replace(
+                posterior.with_prior(prior._softened(edge)),
+                likelihood=likelihood.with_error(std**2 * shape),
+            )
+            for std, edge in np.geomspace([most, 0.6], [least, 0.12], _LEVELS)
+        ] + [posterior]
+
+    def _perturbed_mode(self, ladder: list[Posterior], rng: np.random.Generator) -> Floats:
+        unknowns, n = self._posterior.unknowns, self._posterior.unknowns.dimension
+        center = rng.uniform(-0.5, 0.5, n) if unknowns.uniform else rng.standard_normal(n)
+        noise = rng.standard_normal(len(self._posterior.likelihood.target))
+        y: Floats = np.zeros(n)
+        for rung in ladder:
+            perturbed = replace(rung.likelihood, target=rung.likelihood.target + noise)
+            steps = 5 if rung is ladder[-1] else 1
+            y = descend(
+                replace(rung, likelihood=perturbed), y, center=center, steps=steps, tolerance=5.0
+            )
+        return y
+
+    def _begin(self, ladder: list[Posterior], rng: np.random.Generator) -> Floats:
+        y = np.array([self._perturbed_mode(ladder, rng) for _ in range(_CHAINS)])
+        self._warm_up(y, rng, rounds=2, steps=100)
+        return y
+
+    def _walk(
+        self, y: Floats, shape: Floats, rng: np.random.Generator, steps: int, adapt: bool
+    ) -> None:
+        """Move the chains ``y``; to ``adapt``, scale their ``shape`` to accept one step in four."""
+        energy, length = self._energy(y), np.ones(len(y))
+        moves = (shape @ rng.standard_normal((*y.shape, steps))).transpose(2, 0, 1)
+        for move, slack in zip(moves, rng.exponential(size=(steps, len(y))), strict=True):
+            trial = y + length[:, None] * move
+            proposed = self._energy(trial)
+            accepted = proposed < energy + slack
+            y[accepted], energy[accepted] = trial[accepted], proposed[accepted]
+            if adapt:
+                length *= np.exp(0.06 * (accepted - 0.25))
+        shape *= length[:, None, None]
+
+    def _warm_up(self, y: Floats, rng: np.random.Generator, rounds: int, steps: int) -> Floats:
+        """Move the chains ``y``, and return the matrices that shape their steps."""
+        count, n = y.shape
+        hessian, length = np.zeros((count, n, n)), np.full((count, 1, 1), 1.2 / np.sqrt(n))
+        for done in range(rounds):
+            J = self._posterior.linearise(y)[1]
+            # Averaged along the way, it suits the basin and not just one point of it.
+            hessian += (J.transpose(0, 2, 1) @ J - hessian) / min(done + 1, 4)
+            root = np.linalg.inv(
+                np.linalg.cholesky(hessian + self._precision * np.eye(n))
+            ).transpose(0, 2, 1)
+            shape = length * root
+            self._walk(y, shape, rng, steps, adapt=True)
+            length = shape[:, :1, :1] / root[:, :1, :1]
+        return shape
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        rng = np.random.default_rng((nodes[0] * 2**52).astype(np.uint64))
+        y = self._starts[
+            rng.choice(len(self._starts), _CHAINS, replace=len(self._starts) < _CHAINS)
+        ]
+        shape, draws = self._warm_up(y, rng, rounds=6, steps=max(self._steps // 18, 1)), []
+        for _ in range(_DRAWS):
+            self._walk(y, shape, rng, max(2 * self._steps // (3 * _DRAWS), 1), adapt=False)
+            draws.append(y.copy())
+        return np.vstack(draws[::-1])[: len(nodes)], np.zeros(len(nodes))

@@ -1,0 +1,1 @@
+"""Private. From a TOML file to the objects that it describes."""

@@ -1,0 +1,164 @@
+"""From the sections of a study to the objects that they describe."""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Mask
+from eitfx.base.errors import InputError, located
+from eitfx.formats.meshes.reading import read_mesh
+from eitfx.geometry.domain import Domain, region
+from eitfx.geometry.planar import disk, ellipse, outline
+from eitfx.geometry.solids import box, cylinder
+from eitfx.measurements.protocol import Protocol
+from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
+from eitfx.priors.prior import Prior
+from eitfx.priors.sine import SinePrior
+from eitfx.sampling.estimator import Quantity
+from eitfx.study import schema
+from eitfx.study.schema import Settings
+
+SHAPES: dict[str, Callable[..., Domain]] = {
+    "disk": disk,
+    "ellipse": ellipse,
+    "outline": outline,
+    "cylinder": cylinder,
+    "box": box,
+}
+PRIORS: dict[str, Callable[..., Prior]] = {
+    "sine": SinePrior,
+    "matern": GaussianPrior,
+    "squared-exponential": partial(GaussianPrior, smoothness=math.inf),
+    "level-set": InclusionPrior,
+}
+# Arguments of the shapes that a study spells differently.
+_ARGUMENT = {"count": "electrodes", "height": "electrode_height"}
+
+
+def _arguments(function: Callable[..., Any], what: str, given: dict[str, Any]) -> dict[str, Any]:
+    """``given`` with the defaults of ``function``, which must take all of it and need no more."""
+    parameters = {k: p for k, p in inspect.signature(function).parameters.items() if k != "domain"}
+    key_of = {argument: key for key, argument in _ARGUMENT.items()}
+    for name in given.keys() - parameters.keys():
+        raise InputError(f"the key '{key_of.get(name, name)}' does not apply to {what}; remove it")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in given:
+            raise InputError(f"{what} needs the key '{key_of.get(name, name)}'; add it")
+    return {name: given.get(name, parameter.default) for name, parameter in parameters.items()}
+
+
+def shape_arguments(settings: Settings) -> dict[str, Any]:
+    electrodes = settings.electrodes.given("contact_impedance")
+    given = settings.mesh.given("shape") | {_ARGUMENT.get(k, k): v for k, v in electrodes.items()}
+    return _arguments(SHAPES[str(settings.mesh.shape)], f"the shape '{settings.mesh.shape}'", given)
+
+
+def build_domain(settings: Settings, locate: Callable[[str], Path]) -> Domain:
+    mesh, electrodes = settings.mesh, settings.electrodes
+    if (mesh.file is None) == (mesh.shape is None):
+        raise InputError('[mesh] needs either file = "..." or shape = "..."; give one of them')
+    if mesh.file is None:
+        with located("[mesh] and [electrodes]"):
+            return SHAPES[str(mesh.shape)](**shape_arguments(settings))
+    given = mesh.given("file") | electrodes.given("contact_impedance", "count")
+    given |= {"path": locate(mesh.file)} | ({"facets": locate(mesh.facets)} if mesh.facets else {})
+    domain = read_mesh(**_arguments(read_mesh, "a mesh from a file", given))
+    if electrodes.count not in (None, domain.electrodes):
+        raise InputError(
+            f"electrodes.count is {electrodes.count}, but {mesh.file} has {domain.electrodes}; "
+            "correct the count, or pick the electrodes with tags = [...]"
+        )
+    return domain
+
+
+def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]:
+    """The protocol that the section describes, then others that a bare vector could mean by it."""
+    drive, measure = section.drive, section.measure
+    named = partial(Protocol.named, electrodes, current=section.current)
+    if not isinstance(drive, str) or isinstance(measure, list):
+        for rows in (drive, measure):
+            if isinstance(rows, list) and {len(row) for row in rows} != {electrodes}:
+                raise InputError(f"each row of drive and measure needs {electrodes} numbers")
+        currents = (
+            named(drive).currents if isinstance(drive, str) else section.current * np.array(drive)
+        )
+        if isinstance(measure, str):
+            return [Protocol(currents, named(measure=measure, include_driven=True).probes)]
+        return [Protocol(currents, measure)]
+
+    first = named(drive, measure, include_driven=bool(section.include_driven), order=section.order)
+    orders = [section.order, "fixed" if section.order == "rotating" else "rotating"]
+    driven = [False, True] if section.include_driven is None else [section.include_driven]
+    others = [
+        named(drive, measure or "adjacent", include_driven=include, order=order)
+        for include in driven
+        for order in orders
+        if include or electrodes > 5
+    ]
+    if measure is None and section.include_driven:
+        return [*others, first]
+    return [first, *others]
+
+
+def build_prior(settings: Settings, domain: Domain, **changes: Any) -> Prior:
+    kind, regions = settings.prior.kind, settings.regions
+    given = settings.prior.given("kind", "background") | changes
+    background = _regional(settings, domain, settings.prior.background or np.nan)
+    given |= {"background": background, "known": [n for n, r in regions.items() if r.known]}
+    with located("[prior]"):
+        return PRIORS[kind](domain, **_arguments(PRIORS[kind], f"the prior '{kind}'", given))
+
+
+def _regional(settings: Settings, domain: Domain, elsewhere: float) -> Floats:
+    values = domain.values(elsewhere)
+    for name, section in settings.regions.items():
+        with located("[regions]"):
+            values[region(domain, name)] = section.conductivity
+    return values
+
+
+def _ball(domain: Domain, center: list[float], radius: float) -> Mask:
+    if len(center) != domain.dimension:
+        raise InputError(f"center has {len(center)} coordinates; give {domain.dimension}")
+    inside = np.linalg.norm(domain.midpoints - center, axis=1) <= radius
+    if not inside.any():
+        raise InputError(
+            f"no cell has its midpoint within {radius:g} of {center}; move or enlarge it"
+        )
+    return inside
+
+
+def build_phantom(
+    settings: Settings, phantom: schema.Phantom, domain: Domain
+) -> tuple[Floats, Floats]:
+    """The conductivity of the phantom, and of its background alone."""
+    background = _regional(settings, domain, phantom.background)
+    sigma = background.copy()
+    if phantom.prior_seed is not None:
+        prior = build_prior(settings, domain)
+        sigma *= prior._contrast(prior.draw(phantom.prior_seed)[None])[0]
+    for k, inclusion in enumerate(phantom.inclusions, 1):
+        with located(f"inclusion {k} of [phantom]"):
+            sigma[_ball(domain, inclusion.center, inclusion.radius)] = inclusion.conductivity
+    return sigma, background
+
+
+def build_quantities(settings: Settings, domain: Domain) -> dict[str, Quantity]:
+    """The mean conductivity of each region or ball."""
+    quantities: dict[str, Quantity] = {}
+    for name, section in settings.quantities.items():
+        with located(f"[quantities.{name}]"):
+            if section.region is not None and not section.given("region"):
+                inside = region(domain, section.region)
+            elif section.region is None and section.center and section.radius:
+                inside = _ball(domain, section.center, section.radius)
+            else:
+                raise InputError("give either region, or center and radius")
+        weights = inside * domain.volumes
+        quantities[name] = partial(np.inner, weights / weights.sum())
+    return quantities
