@@ -4,31 +4,40 @@ The names in ``__all__`` are the public interface, and stay. Every subpackage, a
 starts with an underscore, is private and may change.
 """
 
+from eitfx.base import startup as _startup  # noqa: F401  (before anything that is slow to load)
+
+# isort: split
 import importlib.metadata as _metadata
 
 from mpi4py import MPI as _MPI  # noqa: F401  (has to be loaded before DOLFINx)
 
 from eitfx.base.errors import InputError, SolverError
 from eitfx.base.parallel import abort_together as _abort_together
-from eitfx.formats.measurements.reading import read_measurements, write_measurements
+from eitfx.formats.measurements.reading import read_measurements
+from eitfx.formats.measurements.writing import write_measurements
 from eitfx.formats.meshes.msh import write_mesh
 from eitfx.formats.meshes.reading import read_mesh
 from eitfx.forward.forms import complete_electrode_model
 from eitfx.forward.model import Model
+from eitfx.forward.simulation import simulate
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
-from eitfx.jobs.convergence import convergence
 from eitfx.jobs.reconstruct import reconstruct
-from eitfx.measurements.noise import Noise, simulate
-from eitfx.measurements.protocol import Measurements, Protocol
-from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
-from eitfx.priors.prior import BasisPrior, Prior
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.noise import Noise
+from eitfx.measurements.protocol import Protocol
+from eitfx.priors.basis import BasisPrior
+from eitfx.priors.level_set import InclusionPrior
+from eitfx.priors.matern import GaussianPrior
+from eitfx.priors.prior import Prior
 from eitfx.priors.sine import SinePrior
-from eitfx.report.folder import draw_mesh, save, show
+from eitfx.report.folder import save
+from eitfx.report.pictures import draw_mesh, show
 from eitfx.results.result import Result
 from eitfx.results.stored import load
 from eitfx.sampling.settings import Sampling
+from eitfx.study.convergence import convergence
 from eitfx.study.study import Study
 
 __version__ = _metadata.version("eitfx")

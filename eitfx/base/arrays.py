@@ -1,4 +1,4 @@
-"""Array types, and a fingerprint of their contents."""
+"""Array types, their size, and a fingerprint of their contents."""
 
 import hashlib
 from typing import Any
@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 type Floats = NDArray[np.floating[Any]]
 type Ints = NDArray[np.integer[Any]]
 type Mask = NDArray[np.bool_]
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def fingerprint(*items: object) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ from pathlib import Path
 from eitfx.base.errors import InputError
 
 type PathLike = str | os.PathLike[str]
+
+PARTIAL = ".partial-"  # starts the name of whatever is not whole yet
 
 
 def require_file(path: Path, limit: int) -> None:
@@ -54,7 +57,8 @@ def decode(raw: bytes) -> str:
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a scratch name that becomes ``path`` once the block has written it whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    # Not by the process id, which two machines or two containers can share.
+    scratch = path.with_name(f"{PARTIAL}{secrets.token_hex(6)}-{path.name}")
     try:
         yield scratch
         with scratch.open("rb") as file:

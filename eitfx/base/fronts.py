@@ -12,4 +12,4 @@ class Front[T](Protocol):
 
 def behind[T](front: Front[T]) -> T:
     """The internal object of a public one."""
-    return front._inner
+    return front._inner  # noqa: SLF001 (the one way in)

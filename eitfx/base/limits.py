@@ -1,8 +1,6 @@
 """Sizes past which input is refused at once, and the check that a job fits in memory."""
 
-import os
-from pathlib import Path
-
+from eitfx.base import machine
 from eitfx.base.errors import InputError
 from eitfx.base.parallel import ranks_on_this_machine
 
@@ -16,20 +14,9 @@ NODES = 2**30
 SHIFTS = 4096
 
 
-def machine_memory() -> int:
-    """Bytes of physical memory, or the container's share where that is less."""
-    total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return total
-
-
 def require_memory(size: float, job: str, cure: str) -> None:
     """Refuse a job of which every process needs ``size`` bytes, if they cannot all have it."""
-    ranks, available = ranks_on_this_machine(), machine_memory()
+    ranks, available = ranks_on_this_machine(), machine.memory()
     if size * ranks > available:
         each = f" in each of {ranks} processes" if ranks > 1 else ""
         fewer = ", or fewer processes (-j)" if ranks > 1 else ""

@@ -3,7 +3,10 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 from types import TracebackType
 
 from mpi4py import MPI
@@ -13,7 +16,18 @@ _MACHINES = WORLD.allgather(MPI.Get_processor_name())
 _FAILURES = WORLD.Dup()  # apart from WORLD, where other ranks may be in a collective of their own
 
 log = logging.getLogger("eitfx")
-log.addFilter(lambda record: WORLD.rank == 0)
+_speaks = ContextVar("speaks", default=WORLD.rank == 0)
+log.addFilter(lambda record: _speaks.get())
+
+
+@contextmanager
+def speaking_for(comm: MPI.Intracomm) -> Iterator[None]:
+    """Let the first rank of ``comm`` log, which elsewhere only the world's first does."""
+    token = _speaks.set(comm.rank == 0)
+    try:
+        yield
+    finally:
+        _speaks.reset(token)
 
 
 def ranks_on_this_machine() -> int:
@@ -42,6 +56,18 @@ def share_out[T, R](work: Callable[[T], R], tasks: Sequence[T], comm: MPI.Intrac
 def on_first_rank[R](work: Callable[[], R], comm: MPI.Intracomm = WORLD) -> R:
     """Do ``work`` once, and give its result or its exception to every rank."""
     return share_out(lambda _: work(), [None], comm)[0]
+
+
+def once_for_each(path: Path, work: Callable[[], None], comm: MPI.Intracomm) -> None:
+    """Of the ranks that name one ``path``, the first does the ``work``. All get any exception."""
+    paths = comm.allgather(path.resolve())
+
+    def if_first(rank: int) -> None:
+        if paths.index(paths[rank]) == rank:
+            with speaking_for(MPI.COMM_SELF):
+                work()
+
+    share_out(if_first, range(comm.size), comm)
 
 
 def abort_together() -> None:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.stats import chi2
 
 from eitfx.base.arrays import Floats, Ints, Mask
-from eitfx.measurements.protocol import Protocol
-from eitfx.posterior.evidence import Inverse, Sources
+from eitfx.measurements.protocol import Protocol, narrowed
+from eitfx.posterior.evidence import Covariance, Inverse
 
 _MOST = 8
 _HARMLESS = 30  # times the least noise: smaller faults are left to the noise model
@@ -36,14 +36,14 @@ class LinearFit:
 
     Attributes:
         expected: The model's readings.
-        residual: What ``sources`` have to explain.
-        sources: Σ.
+        residual: What ``errors`` have to explain.
+        errors: Σ.
         contacts: A column for each electrode: the change that would make it count as loose.
     """
 
     expected: Floats
     residual: Floats
-    sources: Sources
+    errors: Covariance
     contacts: Floats
 
 
@@ -56,7 +56,7 @@ def find_faults(
     """
     sound, faults = np.arange(len(protocol)), list[Fault]()
     while True:
-        part = protocol._subset(sound)
+        part = narrowed(protocol, sound)
         groups = _groups(part)
         suspects = list(_suspects(groups, fit(sound)))
         if not suspects or len(faults) == _MOST:
@@ -86,8 +86,8 @@ def _groups(protocol: Protocol) -> dict[str, Mask]:
 
 def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, str, int]]:
     """The faults that stand out, each with the share of χ² that it explains for its size."""
-    harmless = _HARMLESS**2 * fit.sources.floor
-    inverse = Inverse(replace(fit.sources, floor=harmless))
+    harmless = _HARMLESS**2 * fit.errors.floor
+    inverse = Inverse(replace(fit.errors, floor=harmless))
     alpha, n = inverse.times(fit.residual), len(fit.residual)
     least = float(np.median(harmless / inverse.D))
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
+from eitfx.base.fronts import behind
 from eitfx.forward.model import Model
+from eitfx.forward.simulation import require_electrodes
 from eitfx.geometry.domain import electrode_facets
-from eitfx.measurements.noise import require_electrodes
-from eitfx.measurements.protocol import Measurements
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.protocol import grounded
 
 
 def typical_impedance(model: Model) -> float:
@@ -32,12 +34,13 @@ def _distance(measured: Floats, modelled: Floats) -> float:
     return float(1 - unit(measured) @ unit(modelled))
 
 
-def plausible(model: Model, data: Measurements, warnings: list[str]) -> Measurements:
-    """``data``, unless a known mistake explains them far better than what they claim to be."""
+def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]]:
+    """``data`` and warnings, unless a known mistake explains them far better than what they claim
+    to be."""
     require_electrodes(model, data.protocol, data.name)
     if not data.voltages.any():
         raise InputError(f"{data.name}: every voltage is zero; check the recording")
-    protocol = data.protocol
+    protocol, warnings = data.protocol, []
     if not any(
         rows[used, -1].any()
         for rows, used in zip((protocol.currents, protocol.probes), protocol.pairs.T, strict=True)
@@ -53,7 +56,7 @@ def plausible(model: Model, data: Measurements, warnings: list[str]) -> Measurem
     def far_better(distance: float, than: float = claimed) -> bool:
         return than > 0.1 and distance < min(than / 4, 0.4)
 
-    for rival in data._rivals or ():
+    for rival in behind(data).rivals:
         distance = _distance(rival.voltages, rival.protocol.readings(R))
         if far_better(min(distance, 2 - distance), min(claimed, flipped)):
             raise InputError(
@@ -61,23 +64,23 @@ def plausible(model: Model, data: Measurements, warnings: list[str]) -> Measurem
                 'order between "fixed" and "rotating"'
             )
     if far_better(flipped):
-        if data._rivals is not None:
+        if behind(data).bare:
             # Voltages alone carry no sign convention, so nothing in the file is contradicted.
             warnings.append(
                 f"{data.name} has the opposite polarity to the protocol, and was negated."
             )
-            return replace(data, voltages=-data.voltages)
+            return replace(data, voltages=-data.voltages), warnings
         magnitudes = ", or are magnitudes only" if (expected < 0).all() else ""
         raise InputError(
             f"{data.name}: the voltages have the opposite "
             f"polarity{magnitudes}; current is positive "
             "into the body and a reading is plus − minus, so negate the voltages"
         )
-    unsigned = _distance(data.voltages, data.protocol._grounded(abs(expected)))
+    unsigned = _distance(data.voltages, grounded(protocol, abs(expected)))
     if far_better(unsigned) or (
         (data.voltages >= 0).all() and (expected < 0).mean() > 0.1 and unsigned < claimed
     ):
         raise InputError(
             f"{data.name}: the voltages look like magnitudes only; export them with their signs"
         )
-    return data
+    return data, warnings

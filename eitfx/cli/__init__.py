@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 
+from eitfx.base import startup
 from eitfx.base.errors import InputError, SolverError
 from eitfx.base.parallel import WORLD, all_ranks_arrive, log
 from eitfx.cli.arguments import parser
@@ -21,7 +22,9 @@ def run() -> None:
     """The program. PETSc would answer these two signals with a page about debugging."""
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    sys.exit(main(sys.argv[1:]))
+    status = main(sys.argv[1:])
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # all is said and done
+    sys.exit(status)
 
 
 def main(argv: Sequence[str]) -> int:
@@ -34,6 +37,7 @@ def main(argv: Sequence[str]) -> int:
     log.addHandler(handler)
     log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
     try:
+        startup.loaded()
         arguments.command(arguments)
     except InputError as error:
         return _fail(str(error), 2)
@@ -45,7 +49,7 @@ def main(argv: Sequence[str]) -> int:
     except MemoryError:
         return _fail("out of memory; use a coarser mesh, fewer terms or fewer processes (-j)", 1)
     except KeyboardInterrupt:
-        return _fail("interrupted; the same command resumes a reconstruction", 1)
+        return _fail(startup.INTERRUPTED, 1)
     finally:
         log.removeHandler(handler)
         log.setLevel(level)

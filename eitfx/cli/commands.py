@@ -2,6 +2,9 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +12,21 @@ import numpy as np
 from eitfx.base import limits
 from eitfx.base.errors import InputError, require_count, require_positive
 from eitfx.base.files import atomically
+from eitfx.base.fronts import behind
+from eitfx.base.locks import claimed
 from eitfx.base.parallel import WORLD, on_first_rank
 from eitfx.cli.launch import spread
-from eitfx.formats.measurements.reading import write_measurements
+from eitfx.formats.measurements.writing import write_measurements
 from eitfx.formats.meshes.msh import write_mesh
-from eitfx.jobs import convergence as errors
+from eitfx.jobs.convergence import Convergence
 from eitfx.qmc.cbc import construct
 from eitfx.qmc.vectors import default_weights, embedded_vector, write_vector
 from eitfx.qmc.weights import least_summability, theorem_weights
-from eitfx.report import folder as output
+from eitfx.report import pictures
+from eitfx.report.folder import CONVERGENCE, fill, require_free
+from eitfx.results.result import Result
 from eitfx.results.stored import SUMMARY, load
+from eitfx.study import convergence as errors
 from eitfx.study.settings import parse_value
 from eitfx.study.study import BUNDLED, Study
 
@@ -26,6 +34,11 @@ from eitfx.study.study import BUNDLED, Study
 def _say(arguments: Namespace, text: object) -> None:
     if WORLD.rank == 0 and not arguments.quiet:
         print(text, flush=True)
+
+
+def _point_to(arguments: Namespace, path: Path) -> None:
+    if path.exists():
+        _say(arguments, f"See {path}.")
 
 
 def _study(arguments: Namespace) -> Study:
@@ -54,8 +67,24 @@ def _require_writable(path: Path, *, folder: bool) -> None:
 
 
 def _require_not_input(path: Path, study: Study) -> None:
-    if path.exists() and any(path.samefile(file) for file in [study.path, *study._files()]):
+    if path.exists() and any(path.samefile(file) for file in [study.path, *behind(study).files()]):
         raise InputError(f"{path}: the study reads this file; choose another -o")
+
+
+def _into_folder(
+    arguments: Namespace, seal: str, inputs: str | None, job: Callable[[], Result | Convergence]
+) -> None:
+    """Run ``job`` on all ranks and save what it gives, with the output folder ours alone."""
+    folder = arguments.output
+    _require_writable(folder, folder=True)
+    if not arguments.overwrite:
+        on_first_rank(partial(require_free, folder, seal, inputs))
+    spread(arguments.jobs, arguments.argv)
+    with ExitStack() as held:
+        on_first_rank(lambda: held.enter_context(claimed(folder, wait=False)))
+        outcome = job()
+        on_first_rank(partial(fill, folder, outcome, overwrite=arguments.overwrite))
+    _say(arguments, outcome)
 
 
 def demo(arguments: Namespace) -> None:
@@ -67,7 +96,7 @@ def demo(arguments: Namespace) -> None:
 
     def leave_copy() -> None:
         if not arguments.overwrite:
-            output.require_free(arguments.output, SUMMARY, digest)
+            require_free(arguments.output, SUMMARY, digest)
             if copy.exists() and copy.read_bytes() != text:
                 raise InputError(
                     f"{copy}: it differs from the bundled study; run it with 'eitfx reconstruct', "
@@ -76,7 +105,7 @@ def demo(arguments: Namespace) -> None:
         with atomically(copy) as scratch:
             scratch.write_bytes(text)
 
-    digest = _study(arguments)._digest()
+    digest = behind(_study(arguments)).digest
     on_first_rank(leave_copy)
     arguments.study = copy
     reconstruct(arguments)
@@ -87,9 +116,12 @@ def mesh(arguments: Namespace) -> None:
     study, picture = _study(arguments), arguments.output.with_suffix(".png")
     _require_writable(arguments.output, folder=False)
     _require_not_input(arguments.output, study)
-    on_first_rank(lambda: write_mesh(study.domain, arguments.output))
-    output.draw_mesh(study.domain, picture)
-    _say(arguments, f"Wrote a {study.domain} to {arguments.output} and {picture}.")
+    on_first_rank(partial(write_mesh, study.domain, arguments.output))
+    _say(arguments, f"Wrote a {study.domain} to {arguments.output}.")
+    on_first_rank(
+        lambda: pictures.draw_all(picture.parent, pictures.of_mesh(study.domain, picture))
+    )
+    _point_to(arguments, picture)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -98,40 +130,35 @@ def simulate(arguments: Namespace) -> None:
     _require_writable(arguments.output, folder=False)
     _require_not_input(arguments.output, study)
     data = study.simulate()
-    write_measurements(data, arguments.output)
+    on_first_rank(partial(write_measurements, data, arguments.output))
     _say(arguments, f"Wrote {len(data.voltages):,} readings to {arguments.output}.")
 
 
 def reconstruct(arguments: Namespace) -> None:
     """Compute the posterior of the conductivity, with pictures and a report."""
     study, folder = _study(arguments), arguments.output
-    _require_writable(folder, folder=True)
-    if not arguments.overwrite:
-        on_first_rank(lambda: output.require_free(folder, SUMMARY, study._digest()))
-    spread(arguments.jobs, arguments.argv)
-    checkpoint, progress = folder / "checkpoint.npz", not arguments.quiet
-    result = study.reconstruct(
-        checkpoint=checkpoint, overwrite=arguments.overwrite, progress=progress
+    job = partial(
+        study.reconstruct,
+        checkpoint=folder / "checkpoint.npz",
+        overwrite=arguments.overwrite,
+        progress=not arguments.quiet,
     )
-    output.save(result, folder, overwrite=arguments.overwrite)
-    _say(arguments, f"{result}\nSee {folder / 'report.html'}.")
+    _into_folder(arguments, SUMMARY, behind(study).digest, job)
+    _point_to(arguments, folder / "report.html")
 
 
 def convergence(arguments: Namespace) -> None:
     """Measure the error against nodes, prior terms and mesh width, with fitted rates."""
-    study, folder = _study(arguments), arguments.output
-    _require_writable(folder, folder=True)
-    if not arguments.overwrite:
-        on_first_rank(lambda: output.require_free(folder, output.CONVERGENCE, None))
-    spread(arguments.jobs, arguments.argv)
-    measured = errors.convergence(study, arguments.curves, progress=not arguments.quiet)
-    output.save(measured, folder, overwrite=arguments.overwrite)
-    _say(arguments, f"{measured}\nSee {folder / 'convergence.png'}.")
+    job = partial(
+        errors.convergence, _study(arguments), arguments.curves, progress=not arguments.quiet
+    )
+    _into_folder(arguments, CONVERGENCE, None, job)
+    _point_to(arguments, arguments.output / "convergence.png")
 
 
 def show(arguments: Namespace) -> None:
     """Open a result in an interactive window."""
-    output.show(load(arguments.folder))
+    pictures.show(load(arguments.folder))
 
 
 def lattice(arguments: Namespace) -> None:

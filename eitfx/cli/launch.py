@@ -7,28 +7,18 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from eitfx.base import limits
+from eitfx.base import machine
 from eitfx.base.parallel import WORLD, log
+from eitfx.base.startup import RANK_VARIABLES
 
-_LAUNCHED = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _CHECK = "from mpi4py import MPI; raise SystemExit(MPI.COMM_WORLD.size != 2)"
-
-
-def _cores() -> int:
-    """Those that this process may use, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores
-    return max(min(cores, quota // period), 1)
 
 
 def spread(jobs: int | None, argv: Sequence[str]) -> None:
     """Replace this process by ``jobs`` ranks. Returns if it is to do the work itself."""
     # By default no more than there are shifts, and with a gigabyte each.
-    jobs = jobs or max(min(_cores(), 16, limits.machine_memory() // 10**9), 1)
-    if jobs == 1 or WORLD.size > 1 or any(name in os.environ for name in _LAUNCHED):
+    jobs = jobs or max(min(machine.cores(), 16, machine.memory() // 10**9), 1)
+    if jobs == 1 or WORLD.size > 1 or any(name in os.environ for name in RANK_VARIABLES):
         return
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
     environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}

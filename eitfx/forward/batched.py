@@ -4,12 +4,15 @@ import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.forward.jit import ffi, kernel
+from eitfx.forward.solver import SINGULAR
 from eitfx.forward.symbolic import Panel, storage, tables
 from eitfx.forward.system import System
 
 
 class BatchedSolver:
-    """Factorise several samples at a time, one per SIMD lane. A singular sample gives NaN."""
+    """Factorise several samples at a time, one per SIMD lane."""
+
+    failure = SINGULAR
 
     def __init__(self, system: System, panels: list[Panel]) -> None:
         self._dofs, self._cells, L = system.dofs, len(system.cell_matrices), system.electrodes

@@ -1,67 +1,76 @@
-"""Compiling forms and the C kernel on first use, safely when several processes try at once."""
+"""Compiling forms and the C kernel on first use.
 
-import fcntl
+Several processes may try at once, on a file system without locks, and any may be killed. So each
+compiles under a name of its own, and only what is whole is renamed into the cache.
+"""
+
 import functools
 import os
 import platform
 import shlex
 import subprocess
 import sysconfig
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import cffi
+import ffcx
+import ufl
 from dolfinx import fem
 
 from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import SolverError
-from eitfx.base.files import atomically, cache_folder
+from eitfx.base.files import PARTIAL, atomically, cache_folder
 
 _SOURCE = Path(__file__).with_name("kernel.c")
 # No -ffast-math: a failed factorisation must come back as NaN.
 _FLAGS = ("-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared")
+# Each form is assembled only a few times, so compiling fast matters more than running fast.
+_FORM_FLAGS = ["-O0", "-g0"]
 ffi = cffi.FFI()
 ffi.cdef(_SOURCE.read_text().split("/* interface */")[1])
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The system frees this lock when its holder dies, so a killed compilation blocks nobody."""
-    lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+def compile_blocks(blocks: Sequence[Sequence[ufl.Form | None]]) -> Any:
+    """`dolfinx.fem.form` for blocks of forms, which get a folder of their own in the cache."""
+    cache = cache_folder()
+    _allow_for_unreadable_configuration(cache)
+    signatures = [form and form.signature() for row in blocks for form in row]
+    tools = ffcx.__version__, ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS")
+    folder = cache / f"forms-{fingerprint(signatures, tools, _FORM_FLAGS)}"
+    if folder.exists():
+        return _compile(blocks, folder)
+    with tempfile.TemporaryDirectory(
+        prefix=PARTIAL, dir=cache, ignore_cleanup_errors=True
+    ) as private:
+        compiled = _compile(blocks, scratch := Path(private, "forms"))
+        with suppress(OSError):  # another process was first
+            scratch.rename(folder)
+    return compiled
+
+
+def _compile(blocks: Sequence[Sequence[ufl.Form | None]], folder: Path) -> Any:
+    options = {"cache_dir": folder, "cffi_extra_compile_args": _FORM_FLAGS, "timeout": 300}
     try:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(lock)
+        return fem.form(blocks, jit_options=options)
+    except cffi.VerificationError:
+        raise SolverError(
+            "FFCx could not compile the finite element forms; install a C compiler and the "
+            "Python headers (Debian: apt-get install gcc python3-dev)"
+        ) from None
 
 
-def compile_form(form: Any) -> Any:
-    """`dolfinx.fem.form` for a form or blocks of forms, cached in `cache_folder`."""
-    folder = cache_folder()
-    # Each form is assembled only a few times, so compiling fast matters more than running fast.
-    options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O0", "-g0"], "timeout": 300}
+def _allow_for_unreadable_configuration(instead: Path) -> None:
+    """FFCx and DOLFINx look for options in that folder, and allow only for their being absent."""
     try:
         Path(os.environ.get("XDG_CONFIG_HOME", "~/.config"), "ffcx").expanduser().stat()
     except (PermissionError, NotADirectoryError):
-        # FFCx and DOLFINx look for options there, and allow only for their being absent.
-        os.environ["XDG_CONFIG_HOME"] = str(folder)
+        os.environ["XDG_CONFIG_HOME"] = str(instead)
     except FileNotFoundError:
         pass
-    with _locked(folder):
-        # FFCx would wait for ever on the source that a killed compilation left.
-        for source in folder.glob("libffcx_*.c"):
-            if not source.with_suffix(".c.cached").exists():
-                source.unlink()
-        try:
-            return fem.form(form, jit_options=options)
-        except cffi.VerificationError:
-            raise SolverError(
-                "FFCx could not compile the finite element forms; install a C compiler and the "
-                "Python headers (Debian: apt-get install gcc python3-dev)"
-            ) from None
 
 
 def _processor() -> str:
@@ -74,23 +83,21 @@ def _processor() -> str:
 @functools.cache
 def kernel() -> Any:
     """The compiled ``kernel.c``, or a string that says why there is none."""
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
     try:
-        folder = cache_folder()
-        library = folder / f"kernel-{fingerprint(_SOURCE.read_text(), _FLAGS, _processor())}.so"
-        compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
-        native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
-        with _locked(folder):
-            if not library.exists():
-                with atomically(library) as scratch:
-                    command = [
-                        *shlex.split(compiler),
-                        *_FLAGS,
-                        native,
-                        str(_SOURCE),
-                        "-o",
-                        str(scratch),
-                    ]
-                    subprocess.run([*command, "-lm"], check=True, capture_output=True)
+        name = f"kernel-{fingerprint(_SOURCE.read_text(), _FLAGS, _processor())}.so"
+        if not (library := cache_folder() / name).exists():
+            with atomically(library) as scratch:
+                command = [
+                    *shlex.split(compiler),
+                    *_FLAGS,
+                    native,
+                    f"{_SOURCE}",
+                    f"-o{scratch}",
+                    "-lm",
+                ]
+                subprocess.run(command, check=True, capture_output=True)
         return ffi.dlopen(str(library))
     except subprocess.CalledProcessError:
         return f"the C compiler '{compiler}' failed"

@@ -11,22 +11,33 @@ from scipy import sparse
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import SolverError
+from eitfx.forward.solver import SINGULAR
 from eitfx.forward.system import System
 
-PREFIX = "eitfx_"
-ITERATIVE = {
+_PREFIX = "eitfx_"
+_ITERATIVE = {
     "ksp_type": "cg",
     "ksp_rtol": 1e-10,
     "ksp_max_it": 2000,
     "ksp_norm_type": "unpreconditioned",
     "pc_type": "gamg",
 }
+# Of a unit current, the most that a solution may fail to conserve. Voltages are then off by about
+# as much, which is the least noise that calibration allows for. PETSc's default of 1e-5 passes.
+_MOST_RESIDUAL = 1e-4
 
 
-def direct_options(dofs: int, dimension: int) -> dict[str, object]:
-    """Cholesky: PETSc's own has less overhead on small systems, MUMPS is faster on large ones."""
+def _defaults(system: System, given: Mapping[str, object], iterative: bool) -> Mapping[str, object]:
+    """The options that complete those ``given``, and those in PETSc's database."""
+    chosen = {**given, **PETSc.Options(_PREFIX).getAll()}
+    # Any preconditioner but a full factorisation needs iterations around it.
+    inexact = chosen.get("pc_type", "cholesky") not in ("cholesky", "lu")
+    if iterative or (inexact and "ksp_type" not in chosen):
+        return _ITERATIVE
+    # PETSc's own Cholesky has less overhead on small systems, MUMPS is faster on large ones.
     options: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky"}
-    if dofs > (100_000 if dimension == 2 else 3000) and PETSc.Sys.hasExternalPackage("mumps"):
+    large = system.dofs > (100_000 if system.space.mesh.topology.dim == 2 else 3000)
+    if large and not inexact and PETSc.Sys.hasExternalPackage("mumps"):
         return options | {"pc_factor_mat_solver_type": "mumps"}
     return options | {"pc_factor_mat_ordering_type": "nd"}
 
@@ -39,15 +50,15 @@ class KSPSolver:
     belong to this solver and are destroyed with it.
     """
 
-    def __init__(self, system: System, options: Mapping[str, object]) -> None:
-        self._system = system
+    def __init__(self, system: System, options: Mapping[str, object], *, iterative: bool) -> None:
+        self._system, self.failure = system, SINGULAR
         n, L = system.size, system.electrodes
         lower = sparse.csr_array(
             (np.arange(1, len(system.rows) + 1), (system.rows, system.columns))
         )
         full = lower.maximum(lower.T).tocsr()
         full.sort_indices()
-        self._entry = full.data - 1
+        self._entry, self._matrix = full.data - 1, full.astype(float)
         self._pattern = full.indptr.astype(PETSc.IntType), full.indices.astype(PETSc.IntType)
 
         comm = PETSc.COMM_SELF
@@ -58,15 +69,19 @@ class KSPSolver:
         self._X = self._B.duplicate()
         self.ksp = PETSc.KSP().create(comm)
         weakref.finalize(self, _destroy, self.ksp, self._A, self._B, self._X)
-        self.ksp.setOptionsPrefix(PREFIX)
+        self.ksp.setOptionsPrefix(_PREFIX)
         self.ksp.setOperators(self._A)
-        self._options, self._configured = options, False
+        self._options = {**_defaults(system, options, iterative), **options}
+        self._configured = False
+        # One mixture of the currents shows the residual of any of them, for one product with A.
+        self._mixture = np.linspace(1, 2, L - 1) / (1.5 * (L - 1))
+        self._mixed_currents = self._B.getDenseArray(readonly=True) @ self._mixture
 
     def _configure(self) -> None:
         if self._configured:
             return
         # Factorisations and multigrid read their options as late as the first set-up.
-        database = PETSc.Options(PREFIX)
+        database = PETSc.Options(_PREFIX)
         ours = [key for key in self._options if not database.hasName(key)]
         try:
             for key in ours:
@@ -78,25 +93,34 @@ class KSPSolver:
                 del database[key]
         self._configured = True
 
-    def _solve(self, sigma: Floats, zeta: Floats) -> Floats:
-        """A view of the potentials for unit currents that leave by the last, grounded electrode."""
+    def _solve(self, sigma: Floats, zeta: Floats) -> Floats | None:
+        """A view of the potentials for unit currents that leave by the last, grounded electrode;
+        or None, with the `failure` noted."""
         values = self._system.assembly @ np.concatenate([sigma, zeta])
-        self._A.setValuesCSR(*self._pattern, values[self._entry])
+        if not np.isfinite(values).all():
+            self.failure = SINGULAR
+            return None
+        self._matrix.data = values[self._entry]
+        self._A.setValuesCSR(*self._pattern, self._matrix.data)
         self._A.assemble()
         self._A.setOption(PETSc.Mat.Option.SPD, True)  # assembly clears it
         try:
             self._configure()
-            if self.ksp.getType() == "preonly":
-                self.ksp.matSolve(self._B, self._X)
-                self._require_convergence()
-            else:
-                self._iterate()
+            reason = self._apply()
         except PETSc.Error as error:
             detail = " ".join(str(error).splitlines()[-1].split()[1:])
             raise SolverError(f"PETSc failed: {detail}; check the PETSc options") from None
-        return self._X.getDenseArray(readonly=True)
+        X = self._X.getDenseArray(readonly=True)
+        if failure := self._divergence(reason) or self._inaccuracy(X):
+            self.failure = failure
+            return None
+        return X
 
-    def _iterate(self) -> None:
+    def _apply(self) -> int:
+        """Solve for every column, until one fails. Returns the reason that the KSP last gave."""
+        if self.ksp.getType() == "preonly":
+            self.ksp.matSolve(self._B, self._X)
+            return self.ksp.getConvergedReason()
         # After matSolve, PETSc would report on the last column only.
         for m in range(self._system.electrodes - 1):
             b, x = self._B.getDenseColumnVec(m, "r"), self._X.getDenseColumnVec(m, "w")
@@ -105,23 +129,39 @@ class KSPSolver:
             finally:
                 self._B.restoreDenseColumnVec(m, "r")
                 self._X.restoreDenseColumnVec(m, "w")
-            self._require_convergence()
+            if self.ksp.getConvergedReason() < 0:
+                break
+        return self.ksp.getConvergedReason()
 
-    def _require_convergence(self) -> None:
-        if (reason := self.ksp.getConvergedReason()) < 0:
-            names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
-            raise SolverError(
-                f"the linear solver did not converge ({names.get(reason, reason)} after "
-                f'{self.ksp.getIterationNumber()} iterations); try solver "ksp", a higher '
-                "ksp_max_it, or a less extreme conductivity and contact impedance"
-            )
+    def _divergence(self, reason: int) -> str | None:
+        if reason >= 0:
+            return None
+        names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()}
+        return (
+            f"the linear solver did not converge ({names.get(reason, reason)} after "
+            f'{self.ksp.getIterationNumber()} iterations); try solver "ksp", a higher '
+            "ksp_max_it, or a less extreme conductivity and contact impedance"
+        )
+
+    def _inaccuracy(self, X: Floats) -> str | None:
+        """A KSP calls converged whatever its options tell it to, so look at the true residual."""
+        residual = np.linalg.norm(self._matrix @ (X @ self._mixture) - self._mixed_currents)
+        if residual <= _MOST_RESIDUAL:
+            return None
+        return (
+            f"the linear solver did not converge: {self.ksp.getType()} with "
+            f"{self.ksp.getPC().getType()} stopped at a residual of {residual:.1g}, over "
+            f'{_MOST_RESIDUAL:g}; leave out the PETSc options, or give ksp_type "cg" and a lower '
+            "ksp_rtol, or use a less extreme conductivity and contact impedance"
+        )
 
     def _from_row(self, first: int, sigma: Floats, zeta: Floats) -> Floats:
         L = self._system.electrodes
         zeta = np.broadcast_to(zeta, (len(sigma), L))
         out = np.zeros((len(sigma), self._system.size + 1 - first, L))
         for k in range(len(sigma)):
-            out[k, :-1, :-1] = self._solve(sigma[k], zeta[k])[first:]
+            X = self._solve(sigma[k], zeta[k])
+            out[k, :-1, :-1] = np.nan if X is None else X[first:]
         out -= out.mean(axis=2, keepdims=True)
         out -= out[:, -L:].mean(axis=1, keepdims=True)
         return out

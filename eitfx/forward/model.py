@@ -1,6 +1,7 @@
 """The forward model: a domain, its contact impedances, and the solver that suits them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from dolfinx import fem
@@ -13,13 +14,38 @@ from eitfx.base.parallel import log
 from eitfx.forward.batched import BatchedSolver
 from eitfx.forward.forms import BilinearForm, complete_electrode_model
 from eitfx.forward.jit import kernel
-from eitfx.forward.ksp import ITERATIVE, KSPSolver, direct_options
+from eitfx.forward.ksp import KSPSolver
 from eitfx.forward.sizes import automatic_solver, degrees_of_freedom, memory
 from eitfx.forward.solver import Solver
 from eitfx.forward.symbolic import analyse
-from eitfx.forward.system import build_system
+from eitfx.forward.system import System, build_system
 from eitfx.geometry.domain import Domain, Field
 from eitfx.measurements.protocol import unbalanced
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The inside of a `Model`.
+
+    Attributes:
+        system: Its matrices.
+        solver: Gives NaN for a sample that fails. Where none may, wrap the call in `solved`.
+        warnings: What the user has been told about it.
+    """
+
+    system: System
+    solver: Solver
+    warnings: tuple[str, ...]
+
+    def solved(self, values: Floats) -> Floats:
+        """``values``, unless the solver failed for some of them."""
+        if not np.isfinite(values).all():
+            raise SolverError(self.solver.failure)
+        return values
+
+    def fields(self, sigma: Floats, z: Floats) -> Floats:
+        """`Solver.potentials` for one conductivity and its contact impedances."""
+        return self.solved(self.solver.potentials(sigma[None], 1 / z[None]))[0]
 
 
 class Model:
@@ -57,30 +83,29 @@ class Model:
         if contact_impedance is not None:
             self.contact_impedance = self._impedances(contact_impedance)
 
-        dofs = degrees_of_freedom(domain, degree)
         if solver == "auto":
             solver = automatic_solver(domain, degree)
             solver = "ksp" if solver == "batched" and petsc_options else solver
-        self._notes = []
+        warnings = []
         if solver == "batched" and isinstance(reason := kernel(), str):
-            self._notes.append(
+            warnings.append(
                 f"The batched kernel is not available ({reason}), so the slower KSP solver is "
                 "used. Install a C compiler, or name one in CC."
             )
-            log.warning(self._notes[-1])
+            log.warning(warnings[-1])
             solver = "ksp"
         cure = "use a coarser mesh" + ("" if solver == "iterative" else ' or solver "iterative"')
-        job = f"the {solver} solver with {dofs:,} unknowns"
+        job = f"the {solver} solver with {degrees_of_freedom(domain, degree):,} unknowns"
         limits.require_memory(memory(domain, degree, solver), job, cure)
 
         self.solver = solver
-        self._system = system = build_system(domain, degree, form)
-        self._solver: Solver
+        system = build_system(domain, degree, form)
+        chosen: Solver
         if solver == "batched":
-            self._solver = BatchedSolver(system, analyse(system))
+            chosen = BatchedSolver(system, analyse(system))
         else:
-            options = ITERATIVE if solver == "iterative" else direct_options(dofs, domain.dimension)
-            self._solver = KSPSolver(system, {**options, **(petsc_options or {})})
+            chosen = KSPSolver(system, petsc_options or {}, iterative=solver == "iterative")
+        self._inner = Engine(system, chosen, tuple(warnings))
 
     def _impedances(self, values: ArrayLike | None) -> Floats:
         if values is None:
@@ -111,7 +136,8 @@ class Model:
         ``conductivity`` is anything that `Domain.values` takes. An array ``(batch, cells)`` gives
         ``(batch, L, L)``.
         """
-        R = _solved(self._solver.resistance(*self._coefficients(conductivity, contact_impedance)))
+        sigma, zeta = self._coefficients(conductivity, contact_impedance)
+        R = self._inner.solved(self._inner.solver.resistance(sigma, zeta))
         return R if isinstance(conductivity, np.ndarray) and conductivity.ndim == 2 else R[0]
 
     def potential(self, conductivity: Field, currents: ArrayLike) -> fem.Function:
@@ -119,16 +145,8 @@ class Model:
         currents = np.asarray(currents, dtype=float)
         if currents.shape != (self.domain.electrodes,) or unbalanced(currents[None])[0]:
             raise InputError(f"give {self.domain.electrodes} currents that sum to zero")
-        fields = _solved(self._solver.potentials(*self._coefficients(conductivity, None)))
-        u = fem.Function(self._system.space, name="potential")
-        u.x.array[:] = fields[0, : self._system.dofs] @ currents
+        engine = self._inner
+        fields = engine.solved(engine.solver.potentials(*self._coefficients(conductivity, None)))
+        u = fem.Function(engine.system.space, name="potential")
+        u.x.array[:] = fields[0, : engine.system.dofs] @ currents
         return u
-
-
-def _solved(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise SolverError(
-            "the system is singular to working precision; check that the conductivity and the "
-            "contact impedance are in consistent units"
-        )
-    return values

@@ -5,7 +5,7 @@ The constants are fitted to ``benchmarks/scaling.py``.
 
 import math
 
-from eitfx.base import limits
+from eitfx.base import machine
 from eitfx.base.parallel import ranks_on_this_machine
 from eitfx.geometry.domain import Domain
 
@@ -36,7 +36,7 @@ def memory(domain: Domain, degree: int, solver: str) -> float:
 
 def automatic_solver(domain: Domain, degree: int) -> str:
     """The fastest solver that takes no more than half of this process's share of memory."""
-    share = limits.machine_memory() / ranks_on_this_machine() / 2
+    share = machine.memory() / ranks_on_this_machine() / 2
     dofs, d = degrees_of_freedom(domain, degree), domain.dimension
     direct = ["batched"] if dofs <= _BATCHED_UP_TO[d] else []
     if (d, degree) != (3, 1) or dofs < _ITERATIVE_FROM:

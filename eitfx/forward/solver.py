@@ -4,9 +4,22 @@ from typing import Protocol
 
 from eitfx.base.arrays import Floats
 
+SINGULAR = (
+    "the system is singular to working precision; check that the conductivity and the contact "
+    "impedance are in consistent units"
+)
+
 
 class Solver(Protocol):
-    """``sigma`` is ``(batch, cells)``. ``zeta`` = 1/z is ``(batch, L)``, or ``(1, L)`` for all."""
+    """``sigma`` is ``(batch, cells)``. ``zeta`` = 1/z is ``(batch, L)``, or ``(1, L)`` for all.
+
+    A sample that cannot be solved gives NaN, and leaves the others alone.
+
+    Attributes:
+        failure: Why the last such sample failed, and what to try.
+    """
+
+    failure: str
 
     def resistance(self, sigma: Floats, zeta: Floats) -> Floats:
         """R in U = R I, ``(batch, L, L)``: symmetric, with rows that sum to zero."""

@@ -16,7 +16,7 @@ from scipy import sparse
 from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError
 from eitfx.forward.forms import BilinearForm
-from eitfx.forward.jit import compile_form
+from eitfx.forward.jit import compile_blocks
 from eitfx.geometry.domain import Domain
 
 
@@ -101,7 +101,7 @@ def _broken_matrices(
     (u, U), (v, V) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     sigma, zeta = domain.function(1.0), fem.Constant(mesh, np.ones(L))
     ds = ufl.Measure("ds", domain=mesh, subdomain_data=domain.facet_tags)
-    a = compile_form(ufl.extract_blocks(form(sigma, zeta, u, U, v, V, ds)))
+    a = compile_blocks(ufl.extract_blocks(form(sigma, zeta, u, U, v, V, ds)))
     by_cell = np.concatenate([broken.dofmap.list.ravel(), broken.dofmap.list.size + np.arange(L)])
 
     def assemble(conductivity: float, admittance: float) -> sparse.csr_array:

@@ -182,7 +182,7 @@ def domain_of(raw: RawMesh, tags: Sequence[int] | None = None) -> Domain:
         for group in raw.cell_groups
     }
     domain = Domain.__new__(Domain)  # its constructor would check everything again
-    domain._adopt(mesh, facets, regions, raw.notes)
+    domain._adopt(mesh, facets, regions, raw.notes)  # noqa: SLF001 (this module's own)
     return domain
 
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from eitfx.base.arrays import Floats
-from eitfx.base.errors import InputError, located, require_choice
 from eitfx.base.parallel import log
 from eitfx.geometry.domain import Domain, refine
 from eitfx.results.result import Result
-from eitfx.study.study import Study
+from eitfx.sampling.settings import Sampling
 
 CURVES = ("mc", "qmc", "adapted", "truncation", "mesh")
 _SAMPLERS = {"mc": ("prior", "mc"), "qmc": ("prior", "lattice"), "adapted": ("auto", "lattice")}
@@ -57,45 +56,23 @@ def _curve(
     }
 
 
-def convergence(
-    study: Study, curves: Sequence[str] = CURVES, *, progress: bool = False
+def measure_convergence(
+    run: Callable[..., Result], domain: Domain, own: Sampling, curves: Sequence[str]
 ) -> Convergence:
-    """Measure how the error of a study falls.
-
-    Args:
-        study: Its ``nodes`` are where the curves over nodes end.
-        curves: Which to measure. Over nodes: ``"mc"``, ``"qmc"`` (the paper's method) and
-            ``"adapted"`` (the automatic proposal). Over the prior's terms, against four times as
-            many: ``"truncation"``. Over the mesh width, against a refined mesh: ``"mesh"``.
-        progress: Show progress bars.
-    """
-    for name in curves:
-        require_choice("a curve", name, CURVES)
-    if not curves:
-        raise InputError(f"no curve is asked for; choose from {', '.join(CURVES)}")
-
-    def run(domain: Domain, terms: int | None = None, **changes: Any) -> Result:
-        sampling = study._sampling(tolerance=None, max_nodes=None, tent=None, **changes)
-        return study._reconstruct(
-            domain, sampling, {"terms": terms} if terms else {}, progress=progress
-        )
-
+    """``run(domain, terms=None, **changes)`` reconstructs with other ``terms`` in the prior, or
+    with ``changes`` to the study's ``own`` sampling."""
     accurate = cache(partial(run, proposal="auto", rule="lattice", nodes=None, vector="default"))
     found = {}
-    with located(study.path):
-        sampling = study._sampling()
-        for name in (name for name in CURVES if name in curves):
-            log.info("Measuring the curve '%s'.", name)
-            if name in _SAMPLERS:
-                proposal, rule = _SAMPLERS[name]
-                found[name] = _over_nodes(run(study.domain, proposal=proposal, rule=rule))
-            else:
-                measure = _over_terms if name == "truncation" else _over_meshes
-                found[name] = measure(accurate(study.domain), accurate)
-    own = {value: name for name, value in _SAMPLERS.items()}.get(
-        (str(sampling.proposal), sampling.rule)
-    )
-    return Convergence(found, _verdict(found, own or "adapted"))
+    for name in (name for name in CURVES if name in curves):
+        log.info("Measuring the curve '%s'.", name)
+        if name in _SAMPLERS:
+            proposal, rule = _SAMPLERS[name]
+            found[name] = _over_nodes(run(domain, proposal=proposal, rule=rule))
+        else:
+            measure = _over_terms if name == "truncation" else _over_meshes
+            found[name] = measure(accurate(domain), accurate)
+    sampler = (name for name, pair in _SAMPLERS.items() if pair == (own.proposal, own.rule))
+    return Convergence(found, _verdict(found, next(sampler, "adapted")))
 
 
 def _over_nodes(result: Result) -> dict[str, Any]:

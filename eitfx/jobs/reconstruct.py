@@ -1,30 +1,31 @@
 """The whole job, from measurements to a result."""
 
-import sys
 import time
-from collections.abc import Callable, Mapping
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
 
 from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
-from eitfx.base.parallel import WORLD, log, on_first_rank
+from eitfx.base.fronts import behind
+from eitfx.base.parallel import WORLD, log, speaking_for
 from eitfx.calibration.problem import formulate
 from eitfx.forward.model import Model
+from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
-from eitfx.measurements.protocol import Measurements
-from eitfx.priors.gaussian import GaussianPrior
+from eitfx.priors.matern import GaussianPrior
 from eitfx.priors.prior import Prior
-from eitfx.results import fields, summary
-from eitfx.results.result import Result
-from eitfx.sampling.checkpoint import Checkpoint
-from eitfx.sampling.choice import choose_proposal
-from eitfx.sampling.estimator import Estimate, Estimator, Quantity
+from eitfx.results.cells import describe_cells
+from eitfx.results.checks.check import Facts
+from eitfx.results.predictions import fit_table
+from eitfx.results.result import Kept, Result
+from eitfx.results.summary import summarise
+from eitfx.results.verdict import judge
+from eitfx.sampling.plan import make_plan
+from eitfx.sampling.quantities import Quantity
+from eitfx.sampling.sample import Resume, draw_sample
 from eitfx.sampling.settings import Sampling
 
 
@@ -69,7 +70,6 @@ def reconstruct(
     require_type(Prior, prior=prior)
     require_type(Noise, noise=noise)
     require_type(Sampling, sampling=sampling)
-    sampling = sampling or Sampling()
     if not (0 < level < 1 and (threshold is None or threshold > 1)):
         raise InputError(
             f"level is {level} and threshold {threshold}; give 0 < level < 1 < threshold"
@@ -77,76 +77,20 @@ def reconstruct(
     prior = prior or GaussianPrior(model.domain)
     if prior.domain is not model.domain:
         raise InputError("the prior and the model are on different domains; build both on one")
+    measured = [data] if reference is None else [data, reference]
+    resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite)
 
-    with threadpool_limits(1):
-        problem = formulate(model, data, reference, prior, noise)
-        proposal, reason = choose_proposal(problem, sampling, comm)
-        nodes, most = sampling._counts(proposal)
-        estimator = Estimator(
-            problem.posterior,
-            proposal,
-            sampling._rule(problem.posterior.unknowns, most),
-            shifts=sampling.shifts,
-            tent=proposal.tent if sampling.tent is None else sampling.tent,
-            center=problem.mode.point,
-            quantities=quantities or {},
-        )
-        log.info("Sampling with the proposal '%s' (%s).", proposal.name, reason)
-        store = None
-        if checkpoint is not None:
-            store = Checkpoint(Path(checkpoint), estimator, [m for m in (data, reference) if m])
-            state = on_first_rank(partial(store.load, most, overwrite), comm)
-            estimator.state = state or estimator.state
-        _run(estimator, nodes, most, sampling._satisfied, store, progress, comm)
+    with threadpool_limits(1), speaking_for(comm):
+        problem = formulate(model, data, reference, behind(prior), noise)
+        plan = make_plan(problem, sampling or Sampling(), comm)
+        sample = draw_sample(plan, quantities or {}, resume, progress=progress)
+        facts = Facts(problem, plan, sample)
+        cells = describe_cells(problem, sample, level, threshold)
+        summary = summarise(facts, judge(facts), cells, noise)
+        fit = fit_table(problem, sample)
 
-        threshold = threshold or fields.default_threshold(problem)
-        level_error = problem.calibration.level_error
-        arrays, quantiles, values = fields.cell_arrays(estimator, level, threshold, level_error)
-        table = fields.fit_table(problem, *estimator.sample())
-        content = summary.describe(problem, estimator, sampling, reason, level)
-
-    for warning in content["warnings"]:
-        if warning not in model._notes:
-            log.warning(warning)
-    output = {"output": {"level": level, "threshold": threshold}}
-    content["settings"] = summary.settings(problem, estimator, sampling, noise, most) | output
-    content |= {
-        "quantities": values,
-        "processes": comm.size,
-        "seconds": time.perf_counter() - began,
-    }
-    return Result(model.domain, arrays, content, table, quantiles)
-
-
-def _run(
-    estimator: Estimator,
-    nodes: int,
-    most: int,
-    satisfied: Callable[[Estimate], bool],
-    store: Checkpoint | None,
-    progress: bool,
-    comm: MPI.Intracomm,
-) -> None:
-    """Sample to ``nodes``, and then double them up to ``most`` until ``satisfied``."""
-    while nodes < estimator.state.nodes:
-        nodes = min(2 * nodes, most)
-    shifts = len(estimator.state.tallies)
-    with tqdm(
-        initial=estimator.state.nodes * shifts,
-        total=nodes * shifts,
-        unit=" samples",
-        unit_scale=True,
-        mininterval=0.5,
-        smoothing=0,
-        file=sys.stderr,
-        disable=not progress or comm.rank > 0,
-    ) as bar:
-        while True:
-            for done in estimator.advance(nodes, comm):
-                bar.update(done * shifts - bar.n)
-                if store is not None:
-                    on_first_rank(partial(store.save, estimator.state, now=done == nodes), comm)
-            if nodes == most or satisfied(estimator.estimate()):
-                return
-            nodes = min(2 * nodes, most)
-            bar.total = nodes * shifts
+        for warning in summary["warnings"]:
+            if warning not in behind(model).warnings:
+                log.warning(warning)
+    summary["seconds"] = time.perf_counter() - began
+    return Result(model.domain, cells.arrays, summary, fit, Kept(cells.quantiles, comm))

@@ -1,7 +1,6 @@
-"""Which currents are driven and which voltages are read, and the readings that result."""
+"""Which currents are driven and which voltages are read."""
 
 import re
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +19,9 @@ class Protocol:
             is read, against a ground that is arbitrary and may differ between injections.
         pairs: ``(readings, 2)``: the injection and the channel of each reading. By default,
             every channel for the first injection, then for the second, and so on.
+
+    Attributes:
+        floating: Whether potentials are read against an arbitrary ground.
     """
 
     def __init__(
@@ -27,7 +29,7 @@ class Protocol:
     ) -> None:
         self.currents = _balanced(currents, "current pattern")
         self.electrodes = L = self.currents.shape[1]
-        self._floating = probes is None
+        self.floating = probes is None
         self.probes = np.eye(L) - 1 / L if probes is None else _balanced(probes, "probe")
         if self.probes.shape[1] != L:
             raise InputError(f"currents are for {L} electrodes, probes for {self.probes.shape[1]}")
@@ -85,29 +87,36 @@ class Protocol:
     def readings(self, resistance: Floats) -> Floats:
         """The readings ``(..., len(self))`` of resistance matrices ``(..., L, L)``."""
         table = self.currents @ resistance @ self.probes.T
-        return self._grounded(table[..., self.pairs[:, 0], self.pairs[:, 1]])
+        return grounded(self, table[..., self.pairs[:, 0], self.pairs[:, 1]])
 
-    def _grounded(self, values: Floats) -> Floats:
-        """Potentials shifted to sum to zero in each injection. Differences stay as they are."""
-        if not self._floating:
-            return values
-        member = self._grounds()
-        return values - (values @ member / member.sum(axis=0)) @ member.T
 
-    def _grounds(self) -> Floats:
-        """``(readings, grounds)``: one where a reading shares in an unknown offset."""
-        injections = np.unique(self.pairs[:, 0]) if self._floating else np.empty(0)
-        return (self.pairs[:, :1] == injections).astype(float)
+def grounded(protocol: Protocol, values: Floats) -> Floats:
+    """Potentials shifted to sum to zero in each injection. Differences stay as they are."""
+    if not protocol.floating:
+        return values
+    member = grounds(protocol)
+    return values - (values @ member / member.sum(axis=0)) @ member.T
 
-    def _design(self) -> Floats:
-        """The matrix that takes `packed` resistances to readings, up to their grounds."""
-        current, probe = self.currents[self.pairs[:, 0]], self.probes[self.pairs[:, 1]]
-        i, j = np.triu_indices(self.electrodes, 1)
-        # Rows of R sum to zero, so R = −Σ_{i<j} R_ij (e_i − e_j)(e_i − e_j)ᵀ.
-        return (current[:, j] - current[:, i]) * (probe[:, i] - probe[:, j])
 
-    def _subset(self, keep: Mask | Ints) -> "Protocol":
-        return Protocol(self.currents, None if self._floating else self.probes, self.pairs[keep])
+def grounds(protocol: Protocol) -> Floats:
+    """``(readings, grounds)``: one where a reading shares in an unknown offset."""
+    injections = np.unique(protocol.pairs[:, 0]) if protocol.floating else np.empty(0)
+    return (protocol.pairs[:, :1] == injections).astype(float)
+
+
+def design_matrix(protocol: Protocol) -> Floats:
+    """The matrix that takes `packed` resistances to readings, up to their grounds."""
+    injection, channel = protocol.pairs.T
+    current, probe = protocol.currents[injection], protocol.probes[channel]
+    i, j = np.triu_indices(protocol.electrodes, 1)
+    # Rows of R sum to zero, so R = −Σ_{i<j} R_ij (e_i − e_j)(e_i − e_j)ᵀ.
+    return (current[:, j] - current[:, i]) * (probe[:, i] - probe[:, j])
+
+
+def narrowed(protocol: Protocol, readings: Mask | Ints) -> Protocol:
+    """The protocol of some of the readings."""
+    probes = None if protocol.floating else protocol.probes
+    return Protocol(protocol.currents, probes, protocol.pairs[readings])
 
 
 def packed(resistance: Floats) -> Floats:
@@ -147,41 +156,3 @@ def _balanced(rows: ArrayLike, kind: str) -> Floats:
         raise InputError(f"{kind} {wrong.argmax() + 1} must sum to zero, and not be all zeros")
     # Rounding is taken off the active electrodes, so that idle ones stay idle.
     return rows - rows.sum(axis=1, keepdims=True) * (abs(rows) / abs(rows).sum(1, keepdims=True))
-
-
-@dataclass(frozen=True, eq=False)
-class Measurements:
-    """One voltage for each reading of a protocol. Readings that are NaN are left out.
-
-    Attributes:
-        protocol: The readings that are there.
-        voltages: Their values; potentials are grounded to sum to zero in each injection.
-        name: What messages call these measurements.
-        missing: How many readings were left out.
-    """
-
-    protocol: Protocol
-    voltages: Floats
-    name: str = "the data"
-    missing: int = 0
-    # Set where a file gave voltages alone: the other protocols that they may belong to.
-    _rivals: tuple["Measurements", ...] | None = field(default=None, repr=False)
-
-    def __post_init__(self) -> None:
-        if np.iscomplexobj(self.voltages):
-            raise InputError("the voltages are complex; give their real (in-phase) part")
-        voltages = np.asarray(self.voltages, dtype=float).ravel()
-        if len(voltages) != len(self.protocol):
-            raise InputError(
-                f"{len(voltages)} voltages are given for {len(self.protocol)} readings"
-            )
-        present = ~np.isnan(voltages)
-        if np.isinf(voltages).any():
-            raise InputError(f"reading {np.isinf(voltages).argmax() + 1} is infinite; leave it out")
-        protocol = self.protocol if present.all() else self.protocol._subset(present)
-        object.__setattr__(self, "protocol", protocol)
-        object.__setattr__(self, "voltages", protocol._grounded(voltages[present]))
-        object.__setattr__(self, "missing", self.missing + int((~present).sum()))
-
-    def _subset(self, keep: Mask | Ints) -> "Measurements":
-        return replace(self, protocol=self.protocol._subset(keep), voltages=self.voltages[keep])

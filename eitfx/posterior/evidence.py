@@ -10,8 +10,8 @@ from eitfx.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Sources:
-    """The covariance Σ = diag(floor) + fixed fixedᵀ + Σₖ sizeₖ² Cₖ.
+class Covariance:
+    """Σ = diag(floor) + fixed fixedᵀ + Σₖ sizeₖ² Cₖ.
 
     A source of shape ``(n,)`` is independent errors with those standard deviations, and one of
     shape ``(n, q)`` is a factor F of Cₖ = F Fᵀ.
@@ -36,9 +36,9 @@ class Sources:
 class Inverse:
     """Σ⁻¹ for Σ = D + F Fᵀ, by way of whichever of Σ and I + Fᵀ D⁻¹ F is smaller."""
 
-    def __init__(self, sources: Sources) -> None:
-        self.D = sources.diagonal
-        self.F = np.hstack([*sources.scaled(2).values(), sources.fixed])
+    def __init__(self, errors: Covariance) -> None:
+        self.D = errors.diagonal
+        self.F = np.hstack([*errors.scaled(2).values(), errors.fixed])
         white = self.F / np.sqrt(self.D)[:, None]
         tall = len(white) > white.shape[1]
         W = white.T if tall else white
@@ -63,31 +63,28 @@ class Inverse:
 
 
 def maximise_evidence(
-    residual: Floats, sources: Sources, steps: int = 30, most: Mapping[str, float] | None = None
-) -> Sources:
-    """``sources`` with the sizes under which ``residual`` is most probable.
+    residual: Floats, errors: Covariance, steps: int = 30, most: Mapping[str, float] | None = None
+) -> Covariance:
+    """``errors`` with the sizes under which ``residual`` is most probable.
 
     MacKay's fixed point: multiply sizeₖ² by (Σ⁻¹r)ᵀ Cₖ (Σ⁻¹r) / tr(Σ⁻¹ Cₖ). A source without a
     size starts as large as the residual. ``most`` bounds some of the sizes.
     """
-    shapes = {name: shape for name, shape in sources.shapes.items() if shape.any()}
-    start = np.sqrt(residual @ residual + sources.floor.sum())
+    shapes = {name: shape for name, shape in errors.shapes.items() if shape.any()}
+    start = np.sqrt(residual @ residual + errors.floor.sum())
     sizes = {
-        k: sources.sizes.get(k) or float(start / np.linalg.norm(shape))
+        k: errors.sizes.get(k) or float(start / np.linalg.norm(shape))
         for k, shape in shapes.items()
     }
     for _ in range(steps):
-        sources = replace(sources, shapes=shapes, sizes=dict(sizes))
-        inverse = Inverse(sources)
-        alpha, coefficients, diagonal = (
-            inverse.times(residual),
-            inverse.coefficients(residual),
-            inverse.diagonal(),
-        )
+        errors = replace(errors, shapes=shapes, sizes=dict(sizes))
+        inverse = Inverse(errors)
+        alpha, diagonal = inverse.times(residual), inverse.diagonal()
+        coefficients = inverse.coefficients(residual)
         # For each source: the degrees of freedom that it seems to take, and that it should.
-        shares = {k: (std**2 @ alpha**2, std**2 @ diagonal) for k, std in sources.scaled(1).items()}
+        shares = {k: (std**2 @ alpha**2, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
         first = 0
-        for name, factor in sources.scaled(2).items():
+        for name, factor in errors.scaled(2).items():
             columns = slice(first, first := first + factor.shape[1])
             shares[name] = (
                 coefficients[columns] @ coefficients[columns],
@@ -100,4 +97,4 @@ def maximise_evidence(
                 sizes[name], shares[name] = most[name], (expected, expected)
         if all(abs(seen - expected) < 0.03 * expected + 0.2 for seen, expected in shares.values()):
             break
-    return replace(sources, shapes=shapes, sizes=sizes)
+    return replace(errors, shapes=shapes, sizes=sizes)

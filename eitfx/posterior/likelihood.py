@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from eitfx.base import limits
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
-from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.protocol import Protocol, design_matrix, grounded, grounds
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Likelihood:
         )
 
 
-def whiten(
+def _whiten(
     covariance: Floats, columns: Floats, factor: Floats | None = None
 ) -> tuple[Floats, float]:
     """Γ^(−½) · columns and ½ log det Γ, for Γ = covariance + factor factorᵀ.
@@ -63,7 +63,7 @@ def whiten(
     ``covariance`` holds variances, or a full matrix.
     """
     if factor is not None:
-        white, log_root = whiten(covariance, np.hstack([factor, columns]))
+        white, log_root = _whiten(covariance, np.hstack([factor, columns]))
         U, S, _ = np.linalg.svd(white[:, : factor.shape[1]], full_matrices=False)
         white, stretch = white[:, factor.shape[1] :], np.hypot(1, S)
         return white - (U * (1 - 1 / stretch)) @ (U.T @ white), log_root + np.log(stretch).sum()
@@ -81,19 +81,17 @@ def compress(
     job = f"a likelihood of {len(protocol):,} readings on {protocol.electrodes} electrodes"
     limits.require_memory(48 * pairs * (len(protocol) + pairs), job, "use fewer of them")
 
-    grounds = protocol._grounds()
-    grounds /= np.linalg.norm(grounds, axis=0)
-    white, log_root = whiten(
-        covariance, np.column_stack([grounds, protocol._design(), voltages]), factor
-    )
-    offsets, triangle = np.linalg.qr(white[:, : grounds.shape[1]])
-    white = white[:, grounds.shape[1] :]
+    shifts, plain_design = grounds(protocol), design_matrix(protocol)
+    shifts /= np.linalg.norm(shifts, axis=0)
+    white, log_root = _whiten(covariance, np.column_stack([shifts, plain_design, voltages]), factor)
+    offsets, triangle = np.linalg.qr(white[:, : shifts.shape[1]])
+    white = white[:, shifts.shape[1] :]
     white -= offsets @ (offsets.T @ white)
     design, data = white[:, :-1], white[:, -1]
 
     directions, values, rows = np.linalg.svd(design, full_matrices=False)
     rank = int((values > 1e-11 * values[0]).sum())
-    freedom = len(protocol) - grounds.shape[1]
+    freedom = len(protocol) - shifts.shape[1]
     if not min(rank, freedom):
         raise InputError("the readings say nothing of the body; give two or more an injection")
     target = directions[:, :rank].T @ data
@@ -101,6 +99,6 @@ def compress(
     log_root += np.log(abs(triangle.diagonal())).sum()
     log_scale = -log_root - freedom / 2 * np.log(2 * np.pi)
     matrix = values[:rank, None] * rows[:rank]
-    plain = protocol._grounded(rows[:rank] @ protocol._design().T)
+    plain = grounded(protocol, rows[:rank] @ plain_design.T)
     white = values[:rank, None] * np.linalg.inv(np.linalg.qr(plain.T, mode="r"))
     return Likelihood(matrix, target, log_scale, remainder, freedom - rank, white)

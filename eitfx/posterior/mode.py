@@ -7,7 +7,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import lsq_linear
 
 from eitfx.base.arrays import Floats
-from eitfx.base.errors import SolverError
+from eitfx.base.fronts import behind
 from eitfx.posterior.posterior import Posterior
 
 _LENGTHS = np.array([1, 0.5, 0.25, 0.1])[:, None]  # of a step, tried side by side
@@ -24,12 +24,7 @@ class Mode:
 
 def _linearise(posterior: Posterior, y: Floats) -> tuple[Floats, Floats]:
     (r,), (J,) = posterior.linearise(y[None])
-    if not np.isfinite(J).all():
-        raise SolverError(
-            "the forward problem is singular; check that the background conductivity and the "
-            "contact impedance are in consistent units"
-        )
-    return r, J
+    return r, behind(posterior.model).solved(J)
 
 
 def descend(
@@ -40,7 +35,7 @@ def descend(
     A uniform prior's parameters stay in their box, and get the precision 12 of a Gaussian of the
     same variance. Without it, those that the data hardly see would end up in a corner.
     """
-    root = posterior.unknowns.spread * np.eye(len(y))
+    root, bound = posterior.unknowns.spread * np.eye(len(y)), posterior.unknowns.law.bound
 
     def cost(points: Floats, residuals: Floats) -> Floats:
         total = (residuals**2).sum(axis=-1) + (((points - center) * root[0, 0]) ** 2).sum(axis=-1)
@@ -48,9 +43,11 @@ def descend(
 
     for _ in range(steps):
         r, J = _linearise(posterior, y)
-        if posterior.unknowns.uniform:
+        if np.isfinite(bound):
             right = np.append(J @ y - r, root @ center)
-            step = lsq_linear(np.vstack([J, root]), right, bounds=(-0.5, 0.5), method="bvls").x - y
+            step = (
+                lsq_linear(np.vstack([J, root]), right, bounds=(-bound, bound), method="bvls").x - y
+            )
         else:
             hessian = J.T @ J
             hessian[np.diag_indices(len(y))] += 1 + 1e-14 * hessian.trace()
@@ -78,3 +75,11 @@ def find_mode(
         tolerance=tolerance,
     )
     return Mode(y, *_linearise(posterior, y))
+
+
+def laplace_evidence(posterior: Posterior, mode: Mode) -> float:
+    """The log-evidence, if the posterior were the Gaussian that matches it at its mode."""
+    spread = posterior.unknowns.spread
+    widths = np.hypot(1, np.linalg.svd(mode.jacobian / spread, compute_uv=False))
+    at_mode = posterior.likelihood.log_density(mode.residual)
+    return float(at_mode - ((spread * mode.point) ** 2).sum() / 2 - np.log(widths).sum())

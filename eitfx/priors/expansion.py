@@ -9,6 +9,9 @@ from scipy.special import gammaln, kve
 from threadpoolctl import threadpool_limits
 
 from eitfx.base.arrays import Floats
+from eitfx.base.errors import require_positive
+from eitfx.geometry.domain import Domain
+from eitfx.priors.prior import require_terms
 
 
 def matern(distance: Floats, smoothness: float) -> Floats:
@@ -76,3 +79,10 @@ def karhunen_loeve(
                 correlation(points[start : start + 1024]) @ extension
             ).T
     return modes
+
+
+def matern_modes(domain: Domain, terms: int, length: float, smoothness: float) -> Floats:
+    """`karhunen_loeve` on the cells of ``domain``, for values that a user gave."""
+    require_terms(domain, terms)
+    require_positive(length=length, smoothness=min(smoothness, 100))
+    return karhunen_loeve(domain.midpoints, domain.volumes, terms, length, smoothness)

@@ -2,13 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from eitfx.base.arrays import Ints
 from eitfx.base.errors import InputError, require_positive
+from eitfx.base.keys import Positive
 from eitfx.geometry.domain import Domain, Field
-from eitfx.priors.prior import BasisPrior, require_terms
+from eitfx.priors.basis import BasisPrior, LogLinear
+from eitfx.priors.contrast import Decay
+from eitfx.priors.prior import Kind, Prior, require_terms
+
+
+@dataclass(frozen=True, eq=False)
+class _Sine(LogLinear):
+    falling: Decay
+    keys: dict[str, object]
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {"kind": "sine"} | self.keys
+
+    @property
+    def decay(self) -> Decay:
+        return self.falling
 
 
 class SinePrior(BasisPrior):
@@ -33,9 +51,9 @@ class SinePrior(BasisPrior):
         domain: Domain,
         *,
         terms: int = 20,
-        decay: float = 2.0,
-        amplitude: float = 5.0,
-        length: float | None = None,
+        decay: Positive = 2.0,
+        amplitude: Positive = 5.0,
+        length: Positive | None = None,
         center: Sequence[float] | None = None,
         background: Field | None = None,
         known: Sequence[str] = (),
@@ -51,14 +69,24 @@ class SinePrior(BasisPrior):
         length = length or float((high - low).max() / 2)
 
         k = _wave_numbers(terms, domain.dimension)
-        self._norms = amplitude * (k**2).sum(axis=1) ** -float(decay)
-        basis = np.repeat(self._norms[:, None], len(domain.cells), axis=1)
+        norms = amplitude * (k**2).sum(axis=1) ** -float(decay)
+        basis = np.repeat(norms[:, None], len(domain.cells), axis=1)
         for k_i, x_i in zip(k.T, (domain.midpoints - center).T, strict=True):
             basis *= np.sin(np.outer(k_i, np.pi * x_i / length))
-        super().__init__(domain, basis, distribution="uniform", background=background, known=known)
-        self._decay = 2 * decay / domain.dimension
-        self._settings |= {"kind": "sine", "decay": decay, "amplitude": amplitude}
-        self._settings |= {"length": length, "center": list(center)}
+        keys = {"decay": decay, "amplitude": amplitude, "length": length, "center": list(center)}
+        contrast = _Sine(basis.T.copy(), Decay(norms, 2 * decay / domain.dimension), keys)
+        Prior.__init__(
+            self,
+            domain,
+            contrast,
+            terms,
+            distribution="uniform",
+            background=background,
+            known=known,
+        )
+
+
+SINE = Kind("sine", SinePrior)
 
 
 def _wave_numbers(count: int, dimension: int) -> Ints:

@@ -1,9 +1,6 @@
 """pyvista windows that need no display, and the domain as a pyvista grid."""
 
-import ctypes.util
-import functools
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +12,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.geometry.domain import Domain
+from eitfx.report.display import WINDOW, has_software_renderer
+from eitfx.results.result import Result
 
-_WINDOW = "VTK_DEFAULT_OPENGL_WINDOW"
 _CELL_TYPES = {2: pyvista.CellType.LINE, 3: pyvista.CellType.TRIANGLE, 4: pyvista.CellType.TETRA}
 
 
@@ -37,26 +35,12 @@ def drawn_points(domain: Domain) -> Floats:
     return points / np.linalg.norm(points, axis=1).max()
 
 
-def has_display() -> bool:
-    return sys.platform != "linux" or bool(os.environ.get("DISPLAY"))
-
-
-@functools.cache
-def _software_renderer() -> bool:
-    return sys.platform == "linux" and ctypes.util.find_library("OSMesa") is not None
-
-
-def can_render() -> bool:
-    """VTK crashes the process if it finds nothing to draw with, so ask first."""
-    return has_display() or _software_renderer() or _WINDOW in os.environ
-
-
 @contextmanager
 def plotter(*, window: bool = False, **options: Any) -> Iterator[pyvista.Plotter]:
     """A plotter that is closed afterwards. Off screen it uses OSMesa, where that is installed."""
-    choose = not window and _software_renderer() and _WINDOW not in os.environ
+    choose = not window and has_software_renderer() and WINDOW not in os.environ
     if choose:
-        os.environ[_WINDOW] = "vtkOSOpenGLRenderWindow"
+        os.environ[WINDOW] = "vtkOSOpenGLRenderWindow"
     try:
         canvas = pyvista.Plotter(
             off_screen=not window, border=False, theme=pyvista.themes.DocumentTheme(), **options
@@ -67,13 +51,13 @@ def plotter(*, window: bool = False, **options: Any) -> Iterator[pyvista.Plotter
             canvas.close()
     finally:
         if choose:
-            del os.environ[_WINDOW]
+            del os.environ[WINDOW]
 
 
-def write_vtu(mesh: pyvista.UnstructuredGrid, path: Path) -> None:
+def write_vtu(result: Result, path: Path) -> None:
     """VTK only logs a failed write, as on a full disk, so Python does the writing."""
     writer = vtkXMLUnstructuredGridWriter()
-    writer.SetInputData(mesh)
+    writer.SetInputData(grid(result.domain.points, result.domain.cells, result.arrays))
     writer.SetDataModeToBinary()
     writer.WriteToOutputStringOn()
     writer.Write()

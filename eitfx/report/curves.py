@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eitfx.jobs.convergence import Convergence
-from eitfx.report.fields import banner, stamp
+from eitfx.report.banner import banner, stamp
 from eitfx.results.result import Result
 
 _AXES = {"nodes": "nodes per shift", "terms": "terms of the prior", "h": "largest cell diameter"}

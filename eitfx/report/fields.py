@@ -1,6 +1,5 @@
 """Pictures of meshes and fields: pyvista draws them, matplotlib adds the lettering."""
 
-import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,23 +12,12 @@ from matplotlib.figure import Figure
 
 from eitfx.geometry.domain import Domain
 from eitfx.report import scenes
+from eitfx.report.banner import banner, stamp
 from eitfx.report.canvas import plotter
 from eitfx.report.scales import scale_of
 from eitfx.results.result import Result
 
 type Scene = Callable[[pyvista.Plotter], None]
-
-
-def banner(result: Result) -> str:
-    """What has to be said on every picture of a result that cannot be trusted."""
-    return "\n".join(textwrap.fill(doubt.split(". ")[0], 75) for doubt in result.summary["doubts"])
-
-
-def stamp(figure: Figure, text: str) -> None:
-    if text:
-        figure.suptitle(
-            text, color="white", fontsize=10, backgroundcolor="#b2182b", parse_math=False
-        )
 
 
 def _figure(panels: dict[str, Scene]) -> Figure:

@@ -44,6 +44,8 @@ def _paragraphs(texts: Iterable[str]) -> str:
 
 
 def _figure(path: Path, caption: str) -> str:
+    if not path.exists():
+        return ""
     source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
     text = escape(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
@@ -61,8 +63,8 @@ def _estimates(summary: Mapping[str, Any]) -> str:
     return _table(rows, ("", "mean", "std", f"{level} from", "to")) if rows else ""
 
 
-def write_report(result: Result, folder: Path) -> None:
-    """Write ``report.html``, with the pictures that are in ``folder``."""
+def write_report(result: Result, folder: Path, path: Path) -> None:
+    """Write the page to ``path``, with the pictures that are in ``folder``."""
     s = result.summary
     grounds = (
         f"{s['fit']['verdict']} The sample has {s['ess']:,.0f} effective draws. The error bars "
@@ -71,7 +73,6 @@ def write_report(result: Result, folder: Path) -> None:
     pictures = (
         _figure(folder / f"{name}.png", caption.format(s["settings"]["output"]["threshold"]))
         for name, caption in _CAPTIONS.items()
-        if (folder / f"{name}.png").exists()
     )
     numbers = ("method", "samples", "ess", "failed_nodes", "rms_error", "log_evidence", "seconds")
     page = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
@@ -90,4 +91,4 @@ def write_report(result: Result, folder: Path) -> None:
         + _table((name, s[name]) for name in numbers),
         settings=_table(_flat(s["settings"] | {"versions": s["versions"]})),
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8")

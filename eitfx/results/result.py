@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx import fem
 from scipy.interpolate import make_interp_spline
@@ -10,10 +12,19 @@ from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
+from eitfx.base.parallel import WORLD
 from eitfx.geometry.domain import Domain
-from eitfx.results.quantiles import STORED
+from eitfx.results.quantiles import STORED, tails
 
 FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The inside of a `Result`: the `STORED` quantiles of each cell, and the ranks that have it."""
+
+    quantiles: Floats
+    comm: MPI.Intracomm = field(default_factory=lambda: WORLD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,7 @@ class Result:
     arrays: dict[str, np.ndarray] = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
     fit: dict[str, np.ndarray] = field(repr=False)
-    _quantiles: Floats = field(repr=False)
+    _inner: Kept = field(repr=False)
 
     @property
     def mean(self) -> fem.Function:
@@ -58,8 +69,8 @@ class Result:
         if level == self.summary["settings"]["output"]["level"]:
             lower, upper = self.arrays["lower"], self.arrays["upper"]
         else:
-            quantile = make_interp_spline(ndtri(STORED), np.log(self._quantiles), k=1)
-            lower, upper = np.exp(quantile(ndtri([(1 - level) / 2, (1 + level) / 2])))
+            quantile = make_interp_spline(ndtri(STORED), np.log(self._inner.quantiles), k=1)
+            lower, upper = np.exp(quantile(ndtri(tails(level))))
         return self.domain.function(lower, "lower"), self.domain.function(upper, "upper")
 
     def __str__(self) -> str:

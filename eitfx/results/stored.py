@@ -9,9 +9,10 @@ import numpy as np
 
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
+from eitfx.base.fronts import behind
 from eitfx.geometry.domain import domain_of, electrode_facets
 from eitfx.geometry.raw import Group, RawMesh, number_rows
-from eitfx.results.result import FORMAT, Result
+from eitfx.results.result import FORMAT, Kept, Result
 
 SUMMARY = "summary.json"
 
@@ -22,17 +23,17 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def write_result(result: Result, folder: Path) -> None:
-    domain = result.domain
+    domain, facets = result.domain, electrode_facets(result.domain)
     # In the numbering that DOLFINx was given, so that it numbers the cells alike when loading.
     given = np.asarray(domain.mesh.geometry.input_global_indices).argsort().argsort()
     stored: dict[str, Any] = {
         "points": domain.points[given.argsort()],
         "cells": given[domain.cells],
-        "facets": given[np.concatenate(electrode_facets(domain))],
-        "facet_counts": [len(facets) for facets in electrode_facets(domain)],
+        "facets": given[np.concatenate(facets)],
+        "facet_counts": [len(rows) for rows in facets],
         "region_names": np.array(list(domain.regions), dtype=str),
         "regions": np.array(list(domain.regions.values()), dtype=bool),
-        "quantiles": result._quantiles,
+        "quantiles": behind(result).quantiles,
     }
     stored |= {f"array_{name}": values for name, values in result.arrays.items()}
     stored |= {f"fit_{name}": values for name, values in result.fit.items()}
@@ -83,4 +84,4 @@ def _result(stored: dict[str, np.ndarray], summary: dict[str, Any]) -> Result:
         return {k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)}
 
     arrays = {name: values[order] for name, values in part("array_").items()}
-    return Result(domain, arrays, summary, part("fit_"), stored["quantiles"][:, order])
+    return Result(domain, arrays, summary, part("fit_"), Kept(stored["quantiles"][:, order]))

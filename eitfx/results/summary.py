@@ -3,19 +3,22 @@
 import importlib.metadata
 import os
 import platform
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
+from eitfx.base.fronts import behind
+from eitfx.calibration.budget import dominant
 from eitfx.calibration.problem import Problem
 from eitfx.measurements.noise import Noise
-from eitfx.results.fields import nuisances
+from eitfx.posterior.mode import laplace_evidence
+from eitfx.results.cells import Cells
+from eitfx.results.checks.check import Doubt, Facts, Topic
+from eitfx.results.nuisances import nuisances
 from eitfx.results.result import FORMAT
-from eitfx.results.verdict import judge_fit, judge_sample
-from eitfx.sampling.estimator import Estimator
-from eitfx.sampling.settings import Sampling
 
 _VERDICTS = {
     True: "This result can be trusted.",
@@ -23,85 +26,121 @@ _VERDICTS = {
 }
 
 
-def versions() -> dict[str, str]:
-    found = {name: importlib.metadata.version(name) for name in ("eitfx", "numpy", "scipy")}
-    petsc = ".".join(map(str, PETSc.Sys.getVersion()))
-    return found | {
-        "dolfinx": dolfinx.__version__,
-        "petsc": petsc,
-        "python": platform.python_version(),
+def summarise(
+    facts: Facts, doubts: Sequence[Doubt], cells: Cells, noise: Noise | None
+) -> dict[str, Any]:
+    """The verdict and the numbers behind it."""
+    problem, plan, sample = facts.problem, facts.plan, facts.sample
+    estimate, proposal = sample.estimate, plan.proposal
+    rule = "Monte Carlo" if plan.settings.rule == "mc" else "lattice rule"
+    log_evidence = estimate.log_evidence
+    if not proposal.weighted:
+        log_evidence = laplace_evidence(problem.posterior, problem.mode)
+    return {
+        "format": FORMAT,
+        "verdict": _VERDICTS[not doubts],
+        "trusted": not doubts,
+        "doubts": [*map(str, doubts)],
+        "warnings": [*map(str, doubts), *_warnings(facts)],
+        "notes": _notes(facts),
+        "method": proposal.title or f"{proposal.name} proposal, {rule}",
+        "samples": estimate.samples,
+        "ess": estimate.ess,
+        "failed_nodes": estimate.failed,
+        "rms_error": estimate.rms_error,
+        "log_evidence": log_evidence,
+        "log_evidence_is_approximate": not proposal.weighted,
+        "fit": _fit(problem, doubts),
+        "calibration": _calibration(problem),
+        "unknowns": nuisances(problem, sample, cells.level),
+        "quantities": cells.quantities,
+        "history": [
+            dict(zip(("nodes", "rms_error", "ess"), row, strict=True)) for row in sample.history
+        ],
+        "settings": _settings(facts, cells, noise),
+        "seed": int(plan.settings.seed),
+        "versions": _versions(),
+        "processes": proposal.target.comm.size,
     }
 
 
-def laplace_evidence(problem: Problem) -> float:
-    """The log-evidence in the Laplace approximation, for proposals that have no weights."""
-    mode, spread = problem.mode, problem.posterior.unknowns.spread
-    widths = np.hypot(1, np.linalg.svd(mode.jacobian / spread, compute_uv=False))
-    at_mode = problem.posterior.likelihood.log_density(mode.residual)
-    return float(at_mode - ((spread * mode.point) ** 2).sum() / 2 - np.log(widths).sum())
-
-
-def describe(
-    problem: Problem, estimator: Estimator, sampling: Sampling, reason: str, level: float
-) -> dict[str, Any]:
-    """The verdict and the numbers behind it."""
-    estimate, proposal, fit = estimator.estimate(), estimator.proposal, judge_fit(problem)
-    model, calibration = problem.posterior.model, problem.calibration
-    doubts = judge_sample(estimate, proposal, sampling)
-    if not fit["fits"]:
-        doubts.append(fit["verdict"])
-    warnings = [*doubts, *calibration.warnings, *model._notes]
+def _warnings(facts: Facts) -> list[str]:
+    """What needs attention, but is no reason for doubt."""
+    calibration, failed = facts.problem.calibration, facts.sample.estimate.failed
+    warnings = [*calibration.warnings, *behind(facts.problem.posterior.model).warnings]
     warnings += [
         f"In {fault.source}, {fault.description} looks "
         f"{'loose' if fault.kind == 'electrode' else 'bad'}; "
         "the readings that depend on it are left out."
         for fault in calibration.faults
     ]
-    if estimate.failed:
-        warnings.append(f"{estimate.failed:,} nodes failed to converge and have no weight.")
-    notes = [*model.domain.notes, f"The proposal is '{proposal.name}' ({reason})."]
-    if calibration.data.missing:
-        notes.append(f"{calibration.data.missing:,} missing readings are left out.")
-    rule = "Monte Carlo" if sampling.rule == "mc" else "lattice rule"
-    unweighted = {"laplace": "Laplace approximation", "tempered": "tempered Markov chains"}
-    history = estimator.state.history
+    if failed:
+        warnings.append(f"{failed:,} nodes failed to converge and have no weight.")
+    return warnings
+
+
+def _notes(facts: Facts) -> list[str]:
+    problem, plan = facts.problem, facts.plan
+    notes = [*problem.posterior.model.domain.notes]
+    notes.append(f"The proposal is '{plan.proposal.name}' ({plan.reason}).")
+    if missing := problem.calibration.data.missing:
+        notes.append(f"{missing:,} missing readings are left out.")
+    if source := dominant(problem.noise, problem.model_error):
+        notes.append(f"Most of the error in the data is '{source.name}'. {source.advice}")
+    return notes
+
+
+def _fit(problem: Problem, doubts: Sequence[Doubt]) -> dict[str, Any]:
+    fit, data = problem.fit, problem.calibration.data
+    doubt = next((doubt for doubt in doubts if doubt.topic is Topic.FIT), None)
+    fits = f"The model fits the data: residuals are {fit.misfit:.2f} times the noise."
     return {
-        "format": FORMAT,
-        "verdict": _VERDICTS[not doubts],
-        "trusted": not doubts,
-        "doubts": doubts,
-        "warnings": warnings,
-        "notes": notes,
-        "method": unweighted.get(proposal.name, f"{proposal.name} proposal, {rule}"),
-        "samples": estimate.samples,
-        "ess": estimate.ess,
-        "failed_nodes": estimate.failed,
-        "rms_error": estimate.rms_error,
-        "log_evidence": estimate.log_evidence if proposal.weighted else laplace_evidence(problem),
-        "log_evidence_is_approximate": not proposal.weighted,
-        "fit": fit,
-        "calibration": calibration.report,
-        "unknowns": nuisances(
-            problem.posterior.unknowns, *estimator.sample(), level, calibration.level_error
-        ),
-        "history": [dict(zip(("nodes", "rms_error", "ess"), row, strict=True)) for row in history],
-        "seed": int(sampling.seed),
-        "versions": versions(),
+        "fits": doubt is None,
+        "verdict": str(doubt or fits),
+        "misfit": fit.misfit,
+        "relative_residual": fit.relative_residual,
+        "readings": len(data.voltages),
+        "missing": data.missing,
     }
 
 
-def settings(
-    problem: Problem, estimator: Estimator, sampling: Sampling, noise: Noise | None, most: int
-) -> dict[str, Any]:
-    model, prior = problem.posterior.model, problem.posterior.unknowns.prior
+def _calibration(problem: Problem) -> dict[str, Any]:
+    c, noise, model = problem.calibration, problem.noise, problem.model_error
+    content: dict[str, Any] = {"reference": c.reference is not None}
+    if c.reference is not None:
+        content |= {
+            "background": c.reference.background,
+            "contact_impedance": c.reference.impedance.tolist(),
+            "reference_miss": c.reference.miss,
+            "gain_spread": c.reference.gain_spread,
+            "data_over_reference": c.reference.data_over_reference,
+            "level_error": c.reference.level_error,
+        }
+    content |= {"noise": {}, "model_error": {}}
+    if noise is not None:
+        content["noise"] = {i.source.name: i.size for i in noise.items}
+        content["noise"]["standard deviation"] = noise.std
+    if model is not None:
+        content["model_error"] = {i.source.name: i.size for i in model.items}
+        content["model_error"]["excess noise"] = model.excess
+    left_out = [{"kind": f.kind, "number": f.number, "source": f.source} for f in c.faults]
+    return content | {"left_out": left_out}
+
+
+def _settings(facts: Facts, cells: Cells, noise: Noise | None) -> dict[str, Any]:
+    posterior, plan = facts.problem.posterior, facts.plan
+    model, prior, vector = posterior.model, posterior.unknowns.prior, plan.settings.vector
     domain, z = model.domain, model.contact_impedance
-    is_name = isinstance(sampling.vector, str | os.PathLike)
+    stated: dict[str, object] = {"estimated": True}
+    if noise is not None:
+        stated = vars(noise) | {"covariance": None if noise.covariance is None else "full matrix"}
+    is_name = isinstance(vector, str | os.PathLike)
     resolved = {
-        "proposal": estimator.proposal.name,
-        "nodes": estimator.state.nodes,
-        "max_nodes": most,
-        "tent": estimator.tent,
-        "vector": str(sampling.vector) if is_name else np.asarray(sampling.vector).tolist(),
+        "proposal": plan.proposal.name,
+        "nodes": facts.sample.nodes,
+        "max_nodes": plan.most,
+        "tent": plan.tent,
+        "vector": str(vector) if is_name else np.asarray(vector).tolist(),
     }
     return {
         "mesh": {
@@ -114,7 +153,17 @@ def settings(
             "contact_impedance": None if z is None else z.tolist(),
         },
         "solver": {"kind": model.solver, "degree": model.degree},
-        "noise": {"estimated": True} if noise is None else noise._settings(),
-        "prior": dict(prior._settings),
-        "sampling": vars(sampling) | resolved,
+        "noise": stated,
+        "prior": prior.contrast.settings | {"terms": prior.terms},
+        "sampling": vars(plan.settings) | resolved,
+        "output": {"level": cells.level, "threshold": cells.threshold},
+    }
+
+
+def _versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in ("eitfx", "numpy", "scipy")}
+    return found | {
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "python": platform.python_version(),
     }

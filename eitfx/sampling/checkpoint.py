@@ -13,8 +13,9 @@ from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import InputError
 from eitfx.base.files import atomically
 from eitfx.base.parallel import log
-from eitfx.measurements.protocol import Measurements
+from eitfx.measurements.data import Measurements
 from eitfx.sampling.estimator import Estimator, State
+from eitfx.sampling.quantities import with_quantities
 from eitfx.sampling.tally import Tally
 
 FORMAT = 1
@@ -29,23 +30,16 @@ class Checkpoint:
 
     def __init__(self, path: Path, estimator: Estimator, data: Sequence[Measurements]) -> None:
         self.path, self._due = path, 0.0
-        posterior, shifts = estimator.posterior, len(estimator.state.tallies)
-        nodes = estimator.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
+        posterior, plan, shifts = estimator.posterior, estimator.plan, len(estimator.state.tallies)
+        nodes = plan.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
         protocols = (
             a for m in data for a in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
         )
-        settings = (
-            estimator.proposal.identity,
-            bool(estimator.tent),
-            shifts,
-            [*estimator.quantities],
-        )
+        settings = plan.proposal.identity, plan.tent, shifts, [*estimator.quantities]
         self._digest = fingerprint(*protocols, nodes, settings)
         sigma = posterior.unknowns.conductivity(y := (nodes - 0.5) / 2)
-        sums, sizes = (
-            estimator.values(sigma).sum(axis=1),
-            [np.linalg.norm(m.voltages) for m in data],
-        )
+        sums = with_quantities(sigma, estimator.quantities).sum(axis=1)
+        sizes = [np.linalg.norm(m.voltages) for m in data]
         self._probe = np.concatenate([posterior.log_likelihood(y, sigma), sums, sizes])
 
     def load(self, most_nodes: int, overwrite: bool) -> State | None:

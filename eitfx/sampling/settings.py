@@ -1,25 +1,15 @@
-"""How to sample: the settings, and the rule that they stand for."""
+"""How to sample: what a user can set."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eitfx.base import limits
-from eitfx.base.arrays import Floats, Ints
+from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_choice, require_count, require_positive
 from eitfx.base.files import PathLike
-from eitfx.posterior.posterior import Unknowns
-from eitfx.priors.sine import SinePrior
-from eitfx.qmc.rules import Lattice, MonteCarlo
-from eitfx.qmc.vectors import default_vector, embedded_vector, read_vector
-from eitfx.qmc.weights import least_summability, theorem_weights
-from eitfx.sampling.estimator import LEAST_ESS, Estimate
-from eitfx.sampling.proposals.proposal import Proposal
-
-PROPOSALS = ("auto", "prior", "truncated-gaussian", "rto", "tempered", "laplace")
+from eitfx.sampling.proposals import PROPOSALS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +51,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         if not callable(self.proposal):
-            require_choice("proposal", self.proposal, PROPOSALS)
+            require_choice("proposal", self.proposal, ["auto", *(p.name for p in PROPOSALS)])
         require_choice("rule", self.rule, ("lattice", "mc"))
         require_count("shifts", self.shifts, 2, limits.SHIFTS)
         require_count("seed", self.seed, 0, 2**63)
@@ -74,48 +64,3 @@ class Sampling:
             if self.rule == "lattice" and count & (count - 1):
                 power = 2 ** int(count).bit_length()
                 raise InputError(f"{name} is {count}; a lattice needs a power of two, as {power}")
-
-    def _counts(self, proposal: Proposal) -> tuple[int, int]:
-        """The nodes per shift to begin with, and the most that doubling may go to."""
-        nodes = int(self.nodes or min(proposal.nodes, self.max_nodes or proposal.nodes))
-        if self.tolerance:
-            return nodes, int(self.max_nodes or min(128 * nodes, limits.NODES))
-        return nodes, nodes if self.nodes or not proposal.weighted else int(
-            self.max_nodes or 8 * nodes
-        )
-
-    def _satisfied(self, estimate: Estimate) -> bool:
-        if self.tolerance:
-            return estimate.rms_error <= self.tolerance
-        return estimate.ess >= 2 * LEAST_ESS
-
-    def _rule(self, unknowns: Unknowns, nodes: int) -> Lattice | MonteCarlo:
-        if self.rule == "mc":
-            return MonteCarlo(unknowns.dimension, self.seed)
-        return Lattice(self._vector(unknowns, nodes), self.seed)
-
-    def _vector(self, unknowns: Unknowns, nodes: int) -> Ints:
-        dimension, prior = unknowns.dimension, unknowns.prior
-        name = str(self.vector) if isinstance(self.vector, str | os.PathLike) else "vector"
-        if name == "default":
-            return default_vector(dimension, nodes)
-        if name == "theorem":
-            if not isinstance(prior, SinePrior):
-                raise InputError('vector "theorem" is for the sine prior; use "default"')
-            beta = np.append(prior._norms, np.full(dimension - prior.terms, prior._norms[0]))
-            summability = self.summability or least_summability(prior._decay)
-            return embedded_vector(theorem_weights(beta, summability, self.gevrey), nodes)
-        if isinstance(self.vector, str | os.PathLike):
-            vector, most = read_vector(self.vector)
-        else:
-            vector, most = np.asarray(self.vector, dtype=int).ravel(), None
-        if len(vector) < dimension or nodes > (most or nodes):
-            raise InputError(
-                f"{name}: it is too small for {dimension} dimensions and {nodes:,} nodes; "
-                "use the default vector, or build one with 'eitfx lattice'"
-            )
-        if (even := vector[:dimension] % 2 == 0).any():
-            raise InputError(
-                f"{name}: component {even.argmax() + 1} is even; 2ᵐ nodes need odd ones"
-            )
-        return vector[:dimension]

@@ -1,7 +1,6 @@
 """From the sections of a study to the objects that they describe."""
 
 import inspect
-import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,15 +10,15 @@ import numpy as np
 
 from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import InputError, located
+from eitfx.base.fronts import behind
 from eitfx.formats.meshes.reading import read_mesh
 from eitfx.geometry.domain import Domain, region
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
 from eitfx.measurements.protocol import Protocol
-from eitfx.priors.gaussian import GaussianPrior, InclusionPrior
+from eitfx.priors import KINDS
 from eitfx.priors.prior import Prior
-from eitfx.priors.sine import SinePrior
-from eitfx.sampling.estimator import Quantity
+from eitfx.sampling.quantities import Quantity
 from eitfx.study import schema
 from eitfx.study.schema import Settings
 
@@ -29,12 +28,6 @@ SHAPES: dict[str, Callable[..., Domain]] = {
     "outline": outline,
     "cylinder": cylinder,
     "box": box,
-}
-PRIORS: dict[str, Callable[..., Prior]] = {
-    "sine": SinePrior,
-    "matern": GaussianPrior,
-    "squared-exponential": partial(GaussianPrior, smoothness=math.inf),
-    "level-set": InclusionPrior,
 }
 # Arguments of the shapes that a study spells differently.
 _ARGUMENT = {"count": "electrodes", "height": "electrode_height"}
@@ -111,7 +104,8 @@ def build_prior(settings: Settings, domain: Domain, **changes: Any) -> Prior:
     background = _regional(settings, domain, settings.prior.background or np.nan)
     given |= {"background": background, "known": [n for n, r in regions.items() if r.known]}
     with located("[prior]"):
-        return PRIORS[kind](domain, **_arguments(PRIORS[kind], f"the prior '{kind}'", given))
+        build = next(each.build for each in KINDS if each.name == kind)
+        return build(domain, **_arguments(build, f"the prior '{kind}'", given))
 
 
 def _regional(settings: Settings, domain: Domain, elsewhere: float) -> Floats:
@@ -141,7 +135,7 @@ def build_phantom(
     sigma = background.copy()
     if phantom.prior_seed is not None:
         prior = build_prior(settings, domain)
-        sigma *= prior._contrast(prior.draw(phantom.prior_seed)[None])[0]
+        sigma *= behind(prior).ratio(prior.draw(phantom.prior_seed)[None])[0]
     for k, inclusion in enumerate(phantom.inclusions, 1):
         with located(f"inclusion {k} of [phantom]"):
             sigma[_ball(domain, inclusion.center, inclusion.radius)] = inclusion.conductivity

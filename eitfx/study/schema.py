@@ -1,10 +1,15 @@
 """The keys of a study file and their types. Defaults belong to the functions that take them."""
 
-from typing import Annotated, Any, Literal
+import inspect
+import operator
+from functools import reduce
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-Positive = Annotated[float, Field(gt=0)]
+from eitfx.base.keys import Positive
+from eitfx.priors import KINDS
+
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Point = Annotated[list[float], Field(min_length=2, max_length=3)]
 
@@ -84,20 +89,27 @@ class Noise(Section):
     seed: Seed = 0
 
 
-class Prior(Section):
-    kind: Literal["sine", "matern", "squared-exponential", "level-set"] = "matern"
+class _AnyPrior(Section):
+    kind: Literal[*(kind.name for kind in KINDS)] = "matern"  # type: ignore[valid-type]
     terms: int | None = None
     length: Positive | None = None
     background: Positive | None = None
-    decay: Positive | None = None
-    amplitude: Positive | None = None
-    center: Point | None = None
-    std: Positive | None = None
-    smoothness: Positive | None = None
-    contrast: Positive | None = None
-    share: Positive | None = None
-    clearance: Annotated[float, Field(ge=0)] | None = None
-    edge: Positive | None = None
+
+
+def _prior_keys() -> dict[str, Any]:
+    """The other keys of ``[prior]`` are the arguments of the priors, with their annotations."""
+    types: dict[str, list[Any]] = {}
+    for kind in KINDS:
+        for name, argument in inspect.signature(kind.build, eval_str=True).parameters.items():
+            if name not in ("domain", "known", *_AnyPrior.model_fields):
+                types.setdefault(name, []).append(argument.annotation)
+    return {name: (reduce(operator.or_, each) | None, None) for name, each in types.items()}
+
+
+if TYPE_CHECKING:
+    Prior = _AnyPrior
+else:
+    Prior = create_model("Prior", __base__=_AnyPrior, **_prior_keys())
 
 
 class Region(Section):

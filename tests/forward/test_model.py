@@ -1,6 +1,5 @@
 """The forward model against outside references and its own identities."""
 
-import contextlib
 import gc
 
 import numpy as np
@@ -9,9 +8,10 @@ import ufl
 from conftest import REFERENCE, STUDIES, ball, relative_error, slope
 
 import eitfx
+from eitfx.base.fronts import behind
 from eitfx.forward import model as model_module
 from eitfx.forward.batched import exponentiate
-from eitfx.measurements.protocol import packed
+from eitfx.measurements.protocol import design_matrix, packed
 
 SOLVERS = ["batched", "ksp", "iterative"]
 
@@ -118,14 +118,15 @@ def test_non_convergence_is_an_error(box):
 def test_a_solver_recovers_from_a_singular_sample(solver, small):
     model = eitfx.Model(small, 0.1, solver=solver)
     expected = model.resistance(1.0)
-    with contextlib.suppress(eitfx.SolverError):
-        wild = model._solver.resistance(np.full((1, len(small.cells)), np.inf), np.ones((1, 8)))
-        assert np.isnan(wild).all()
+    sigma = np.outer([1, np.inf, np.nan, 1], np.ones(len(small.cells)))
+    R = behind(model).solver.resistance(sigma, np.full((1, 8), 10.0))
+    assert np.isnan(R[1:3]).all()
+    np.testing.assert_allclose(R[::3], [expected] * 2, atol=1e-9)
     np.testing.assert_allclose(model.resistance(1.0), expected, atol=1e-9)
 
 
 def test_a_job_too_large_for_memory_is_refused(box, monkeypatch):
-    monkeypatch.setattr("eitfx.base.limits.machine_memory", lambda: 10**8)
+    monkeypatch.setattr("eitfx.base.machine.memory", lambda: 10**8)
     with pytest.raises(eitfx.InputError, match=r"needs about 0\.\d+ GB"):
         eitfx.Model(box, 0.1)
 
@@ -168,4 +169,6 @@ def test_any_protocol_is_linear_in_the_packed_resistances(small):
     rng = np.random.default_rng(1)
     currents, probes = (a - a.mean(axis=1, keepdims=True) for a in rng.normal(size=(2, 5, 8)))
     protocol, R = eitfx.Protocol(currents, probes), eitfx.Model(small, 0.1).resistance(1.0)
-    np.testing.assert_allclose(protocol._design() @ packed(R), (currents @ R @ probes.T).ravel())
+    np.testing.assert_allclose(
+        design_matrix(protocol) @ packed(R), (currents @ R @ probes.T).ravel()
+    )

@@ -9,8 +9,10 @@ from conftest import slope
 from scipy.spatial.distance import cdist
 
 import eitfx
+from eitfx.base.fronts import behind
 from eitfx.posterior.likelihood import compress
-from eitfx.posterior.posterior import Posterior, Unknowns
+from eitfx.posterior.posterior import Posterior
+from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.expansion import karhunen_loeve
 
 
@@ -68,7 +70,9 @@ def test_taylor(kind, name, degree, solver, request):
     domain, rng = request.getfixturevalue(name), np.random.default_rng(0)
     model, protocol = eitfx.Model(domain, degree=degree, solver=solver), eitfx.Protocol.named(8)
     scaled = domain.midpoints[:, 0] > 0.5
-    unknowns = Unknowns(PRIORS[kind](domain), domain.values(2.0), np.full(8, 0.1), scaled, True)
+    unknowns = Unknowns(
+        behind(PRIORS[kind](domain)), domain.values(2.0), np.full(8, 0.1), scaled, True
+    )
     posterior = Posterior(model, unknowns, compress(protocol, np.zeros(56), np.ones(56)))
     y, direction = rng.normal(scale=0.3, size=(2, unknowns.dimension))
     (r,), (J,) = posterior.linearise(y[None])

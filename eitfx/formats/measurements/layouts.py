@@ -1,14 +1,15 @@
 """The wide table, the long table and the bare vector, from numbers to `Measurements`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from eitfx.base import limits
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_count
-from eitfx.measurements.protocol import Measurements, Protocol, unbalanced
+from eitfx.measurements.data import Measurements, from_bare_vector
+from eitfx.measurements.protocol import Protocol, unbalanced
 
 LONG_COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
 
@@ -95,5 +96,4 @@ def bare(values: Floats, context: Context) -> Measurements:
     injections = len(fitting[0].currents)
     if values.ndim == 2 and len(values) != injections and values.shape[1] == injections:
         values = values.T
-    chosen, *others = (Measurements(protocol, values.ravel()) for protocol in fitting)
-    return replace(chosen, _rivals=tuple(others))
+    return from_bare_vector(values.ravel(), fitting)

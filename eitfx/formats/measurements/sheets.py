@@ -1,18 +1,14 @@
-"""Text files and spreadsheets as rows of cells, and cells as numbers."""
+"""Rows of cells from text files and spreadsheets, and cells as numbers."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
-from eitfx.base.files import decode
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
@@ -28,34 +24,9 @@ class Row:
     cells: list[str]
 
 
-def _row(number: int, cells: Sequence[object]) -> Row:
+def row_of(number: int, cells: Sequence[object]) -> Row:
     texts = (unicodedata.normalize("NFKC", str(cell)).translate(_DASHES) for cell in cells)
     return Row(number, [text.strip().strip("\"'“”‘’").strip().lower() for text in texts])
-
-
-def text_sheets(raw: bytes) -> Iterator[list[Row]]:
-    """The text split at each possible delimiter. The content will tell which is right."""
-    text = decode(raw).rstrip("\n")
-    for delimiter in "\t;,|":
-        if delimiter in text:
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            try:
-                yield [_row(reader.line_num, cells) for cells in reader]
-            except csv.Error:
-                continue
-    glued = re.sub(r"(?<=\w)[ \t]+(?=[\[(])", "", text)  # a unit stays with its name
-    yield [_row(number, line.split()) for number, line in enumerate(glued.split("\n"), 1)]
-
-
-def workbook_sheets(raw: bytes) -> list[list[Row]]:
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = [
-            book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
-        ]
-    except CalamineError:
-        raise InputError("the spreadsheet is damaged or locked; save it again, or as CSV") from None
-    return [[_row(number, cells) for number, cells in enumerate(sheet, 1)] for sheet in sheets]
 
 
 def _plain(cell: str) -> str:
@@ -98,3 +69,12 @@ def numbers(rows: Sequence[Row], columns: Sequence[int], names: Sequence[str]) -
                 )
             values[i, j] = float(plain)
     return values
+
+
+def square_matrices(sheets: Iterable[list[Row]]) -> Iterator[Floats]:
+    """The numbers of the first sheet that has as many rows of them as columns."""
+    for sheet in sheets:
+        rows = [row for row in sheet if any(row.cells) and all(map(is_numeric, row.cells))]
+        if rows and all(len(row.cells) == len(rows) for row in rows):
+            yield numbers(rows, range(len(rows)), [str(k + 1) for k in range(len(rows))])
+            return

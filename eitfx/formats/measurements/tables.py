@@ -12,7 +12,7 @@ from eitfx.base.parallel import log
 from eitfx.formats.measurements import layouts, units
 from eitfx.formats.measurements.layouts import LONG_COLUMNS, Context
 from eitfx.formats.measurements.sheets import Row, is_numeric, numbers
-from eitfx.measurements.protocol import Measurements
+from eitfx.measurements.data import Measurements
 
 _ALIASES = dict(zip("abmniv", LONG_COLUMNS, strict=True)) | {"u": "voltage"}
 _HEADING = re.compile(

@@ -1,17 +1,17 @@
 """Measurements in the named arrays of MATLAB and NumPy files."""
 
-import warnings
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
+from eitfx.formats.format import File, Format
 from eitfx.formats.measurements import layouts
 from eitfx.formats.measurements.layouts import LONG_COLUMNS, Context
-from eitfx.measurements.protocol import Measurements, unbalanced
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.protocol import unbalanced
 
 # Currents, probes and voltages, the first two with a pattern in each column: KIT4 and KTC2023.
 _ARCHIVES = [
@@ -22,23 +22,26 @@ _ARCHIVES = [
 _WIDE = [(i, u) for i in ("currents", "i") for u in ("voltages", "u", "v")]
 
 
-def load_variables(path: Path, matlab: bool) -> dict[str, Floats]:
-    """The file's numeric arrays by lower-case name, the fields of structures among them."""
-    try:
-        if matlab:
-            from pymatreader import read_mat
+def arrays_format(
+    name: str, recognises: Callable[[File], bool], load: Callable[[File], Mapping[str, Any]]
+) -> Format[Context, Measurements]:
+    """The format of files from which ``load`` takes variables, and structures as mappings."""
 
-            with warnings.catch_warnings(action="ignore"):
-                content = read_mat(str(path))
-        else:
-            with path.open("rb") as file:
-                content = np.load(file)
-                content = (
-                    {"voltages": content} if isinstance(content, np.ndarray) else dict(content)
-                )
-    except Exception as error:  # the readers of these formats raise nearly anything
-        raise InputError(f"it is damaged or holds objects ({error}); save plain arrays") from None
-    return _numeric(content)
+    def arrays(file: File) -> dict[str, Floats]:
+        try:
+            content = load(file)
+        except Exception as error:  # the readers of these formats raise nearly anything
+            raise InputError(
+                f"it is damaged or holds objects ({error}); save plain arrays"
+            ) from None
+        return _numeric(content)
+
+    return Format(
+        name,
+        recognises,
+        lambda file, context: _from_variables(arrays(file), context),
+        lambda file: (array for array in arrays(file).values() if array.ndim == 2),
+    )
 
 
 def _numeric(content: Mapping[str, Any]) -> dict[str, Floats]:
@@ -55,7 +58,7 @@ def _numeric(content: Mapping[str, Any]) -> dict[str, Floats]:
     return arrays
 
 
-def from_variables(arrays: Mapping[str, Floats], context: Context) -> Measurements:
+def _from_variables(arrays: Mapping[str, Floats], context: Context) -> Measurements:
     for names in _ARCHIVES:
         if arrays.keys() >= set(names):
             currents, probes, voltages = (arrays[name].T for name in names)

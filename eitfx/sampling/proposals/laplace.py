@@ -4,9 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats
-from eitfx.posterior.mode import Mode
-from eitfx.posterior.posterior import Posterior
-from eitfx.sampling.proposals.proposal import Proposal
+from eitfx.sampling.proposals.proposal import Proposal, Target
 
 
 class Laplace(Proposal):
@@ -21,15 +19,18 @@ class Laplace(Proposal):
         root: The square root of the covariance with those axes.
     """
 
-    name, nodes, weighted = "laplace", 64, False
+    name, nodes, title = "laplace", 64, "Laplace approximation"
+    weighted = exact = False
 
-    def __init__(self, posterior: Posterior, mode: Mode) -> None:
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        posterior, mode = target.posterior, target.mode
         self.mean = mode.point
         self.U, self.S, Vt = np.linalg.svd(mode.jacobian / posterior.unknowns.spread)
         self.V = Vt.T
         root = self.V / np.hypot(1, np.pad(self.S, (0, len(Vt) - len(self.S))))
         prior = posterior.unknowns.prior
-        scale, basis = prior._tangent(mode.point[: prior.terms])
+        scale, basis = prior.tangent(mode.point[: prior.terms])
         weighted = basis * (scale * np.sqrt(prior.domain.volumes))[:, None]
         field = root[: prior.terms]
         self.rotation = np.linalg.eigh(field.T @ (weighted.T @ weighted) @ field)[1][:, ::-1]

@@ -1,15 +1,34 @@
-"""Proposals: maps from unit-cube nodes to parameters y and log(prior density / their own)."""
+"""A proposal takes nodes in the unit cube to parameters, and to log(prior density / its own)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import dataclass
 
-import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from mpi4py import MPI
 
 from eitfx.base.arrays import Floats
-from eitfx.base.errors import InputError
 from eitfx.posterior.mode import Mode
+from eitfx.posterior.posterior import Posterior
+from eitfx.priors.laws import LAWS, Law
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a proposal is built for, with the user's ``steps`` and ``seed``, and the ranks that
+    build it together."""
+
+    posterior: Posterior
+    mode: Mode
+    steps: int
+    seed: int
+    comm: MPI.Intracomm
+
+
+@dataclass(frozen=True)
+class Chains:
+    """A block of nodes gives ``draws`` rows of ``count`` Markov chains each, the latest first."""
+
+    count: int
+    draws: int
 
 
 class Proposal(ABC):
@@ -18,18 +37,34 @@ class Proposal(ABC):
     Attributes:
         name: As in a study.
         nodes: How many nodes a shift has by default.
+        laws: Those of the priors that it suits.
         block: The number of nodes that it takes at a time, if that is not free.
         tent: Whether its nodes are tent-transformed by default.
+        adapted: Whether it follows the data.
         weighted: Whether the estimator weights its draws; if not, they count equally.
-        draws_per_chain: Set if its draws come from Markov chains, and so are not independent.
+        exact: Whether enough of its draws give the posterior.
+        chains: Set if its draws come from Markov chains, and so are not independent.
+        title: What the summary calls the method, if the rule has little part in it.
+        least_effective: The share of a pilot run that has to be effective for ``"auto"`` to take
+            it. With None it is not tried.
+        last_resort: Whether ``"auto"`` takes it when no pilot run succeeds.
     """
 
     name: str
     nodes: int
+    laws: tuple[Law, ...] = tuple(LAWS.values())
     block: int | None = None
     tent: bool = False
+    adapted: bool = True
     weighted: bool = True
-    draws_per_chain: int | None = None
+    exact: bool = True
+    chains: Chains | None = None
+    title: str | None = None
+    least_effective: float | None = None
+    last_resort: bool = False
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
 
     @property
     def identity(self) -> str:
@@ -37,74 +72,5 @@ class Proposal(ABC):
         return self.name
 
     @abstractmethod
-    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]: ...
-
-
-class FromPrior(Proposal):
-    """The paper's method: the nodes are the parameters."""
-
-    name, nodes = "prior", 8192
-
-    def __init__(self, uniform: bool) -> None:
-        self._uniform = uniform
-
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        return nodes - 0.5 if self._uniform else ndtri(nodes), np.zeros(len(nodes))
-
-
-class Custom(Proposal):
-    """A user's function. What it draws outside a uniform prior's box has no weight."""
-
-    name, nodes = "custom", 1024
-
-    def __init__(self, function: Callable[[Floats], tuple[Floats, Floats]], uniform: bool) -> None:
-        self._function, self._uniform = function, uniform
-
-    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        if not isinstance(pair := self._function(nodes), tuple):
-            raise InputError("the proposal has to return a pair: parameters and log-weights")
-        y, log_weights = (np.array(a, dtype=float) for a in pair)
-        if y.shape != nodes.shape or log_weights.shape != (len(nodes),):
-            raise InputError(
-                f"the proposal gave shapes {y.shape} and {log_weights.shape}; return parameters "
-                f"{nodes.shape} and log-weights ({len(nodes)},)"
-            )
-        return y, np.where(self._uniform & (abs(y).max(axis=1) > 0.5), -np.inf, log_weights)
-
-
-class TruncatedGaussian(Proposal):
-    """For uniform priors: draw each parameter in turn, the best informed first, from its
-    conditional under the linearised likelihood, truncated to (−½, ½).
-
-    The parameters still to come are integrated against N(0, 1/12) in place of their box.
-    """
-
-    name, nodes, tent = "truncated-gaussian", 1024, True
-    _WIDENING = 1.2  # of the likelihood's variance, so that the tails are not too light
-
-    def __init__(self, mode: Mode) -> None:
-        self._order = np.argsort(-np.linalg.norm(mode.jacobian, axis=0), kind="stable")
-        J = mode.jacobian[:, self._order]
-        precision = J.T @ J / self._WIDENING + 12 * np.eye(J.shape[1])
-        linear = J.T @ (mode.jacobian @ mode.point - mode.residual) / self._WIDENING
-        # With precision = U Uᵀ and U upper triangular, column k of U is the law of y_k given the
-        # earlier parameters, with the later ones integrated out.
-        U = np.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1]
-        pivots = U.diagonal()
-        own = np.maximum(pivots**2 - 12, 1e-3)  # y_k has its box instead of the stand-in
-        self._std = own**-0.5
-        self._offset = solve_triangular(U, linear) * pivots / own
-        self._slope = -(np.triu(U, 1) * pivots / own).T
-
-    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        y, log_weights = np.empty(nodes.T.shape), np.zeros(len(nodes))
-        for k, (t, std) in enumerate(zip(nodes.T, self._std, strict=True)):
-            mean = self._offset[k] + self._slope[k, :k] @ y[:k]
-            # Mirror the interval into the lower tail, where the CDF keeps its precision.
-            sign = np.copysign(1.0, mean)
-            high, low = log_ndtr((0.5 - abs(mean)) / std), log_ndtr((-0.5 - abs(mean)) / std)
-            share = -np.expm1(low - high)
-            x = ndtri_exp(high + np.log1p(-share * (0.5 - sign * (t - 0.5))))
-            y[k] = np.clip(mean + sign * std * x, -0.5, 0.5)
-            log_weights += high + np.log(share * std * np.sqrt(2 * np.pi)) + x**2 / 2
-        return y[np.argsort(self._order)].T, log_weights
+        """Parameters ``(batch, dimension)`` and log-weights ``(batch,)``, from the nodes alone."""

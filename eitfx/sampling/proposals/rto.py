@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats, Ints
-from eitfx.posterior.posterior import Posterior
+from eitfx.priors.laws import NORMAL
 from eitfx.sampling.proposals.laplace import Laplace
-from eitfx.sampling.proposals.proposal import Proposal
+from eitfx.sampling.proposals.proposal import Proposal, Target
 
 
 class RandomizeThenOptimize(Proposal):
@@ -17,11 +17,13 @@ class RandomizeThenOptimize(Proposal):
     are (v + S Uᵀ residual(y)) / √(1 + S²) = ξ. Where S is negligible they just say v = ξ.
     """
 
-    name, nodes, block = "rto", 32, 4
+    name, nodes, laws, block = "rto", 32, (NORMAL,), 4
+    least_effective = 0.12
     _TOLERANCE, _STEPS, _JACOBIANS = 1e-4, 80, 8
 
-    def __init__(self, posterior: Posterior, laplace: Laplace) -> None:
-        self._posterior, self._laplace = posterior, laplace
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._posterior, self._laplace = target.posterior, (laplace := Laplace(target))
         rank = max(int((laplace.S > 0.02).sum()), 1)
         self._V, self._scale = laplace.V[:, :rank], np.hypot(1, laplace.S[:rank])
         self._US = laplace.U[:, :rank] * laplace.S[:rank]

@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
-from mpi4py import MPI
-
 import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.parallel import share_out
 from eitfx.posterior.mode import descend
 from eitfx.posterior.posterior import Posterior
-from eitfx.sampling.proposals.proposal import Proposal
+from eitfx.sampling.proposals.proposal import Chains, Proposal, Target
 
 _CHAINS = 4  # side by side in a block, one for each SIMD lane
 _DRAWS = 32  # from each chain
@@ -24,23 +22,20 @@ class Tempered(Proposal):
     The chains begin at modes of the posterior with randomly perturbed prior and data, each reached
     by lowering an added noise gradually, so that they spread over the posterior's basins. They
     step by a random walk shaped by the local Gauss–Newton Hessian, which is adapted in the first
-    third of the ``steps`` and then fixed. The shifts' spread shows whether they have mixed.
+    third of the ``steps`` and then fixed.
     """
 
-    name, nodes, block, weighted, draws_per_chain = (
-        "tempered",
-        _CHAINS * _DRAWS,
-        _CHAINS * _DRAWS,
-        False,
-        _DRAWS,
-    )
+    name, title = "tempered", "tempered Markov chains"
+    nodes = block = _CHAINS * _DRAWS
+    chains, weighted, last_resort = Chains(_CHAINS, _DRAWS), False, True
 
-    def __init__(self, posterior: Posterior, steps: int, seed: int, comm: MPI.Intracomm) -> None:
-        self._posterior, self._steps = posterior, steps
-        self._precision = posterior.unknowns.spread**2
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._posterior, self._steps = target.posterior, target.steps
+        self._law = target.posterior.unknowns.law
         ladder = self._ladder()
-        tasks = [np.random.default_rng([seed, k, 2]) for k in range(_STARTS // _CHAINS)]
-        starts = np.vstack(share_out(lambda rng: self._begin(ladder, rng), tasks, comm))
+        tasks = [np.random.default_rng([target.seed, k, 2]) for k in range(_STARTS // _CHAINS)]
+        starts = np.vstack(share_out(lambda rng: self._begin(ladder, rng), tasks, target.comm))
         # In one basin the energy varies by √(dimension/2). Far above the best is a false basin.
         energy = self._energy(starts)
         self._starts = starts[energy <= np.sort(energy)[2] + 4 * np.sqrt(starts.shape[1] / 2 + 2)]
@@ -51,10 +46,7 @@ class Tempered(Proposal):
 
     def _energy(self, y: Floats) -> Floats:
         """Minus the log-posterior."""
-        energy = (self._posterior.trial_residual(y) ** 2).sum(axis=1) / 2
-        if self._posterior.unknowns.uniform:
-            return np.where(abs(y).max(axis=1) <= 0.5, energy, np.inf)
-        return energy + (y**2).sum(axis=1) / 2
+        return (self._posterior.trial_residual(y) ** 2).sum(axis=1) / 2 + self._law.energy(y)
 
     def _ladder(self) -> list[Posterior]:
         """Posteriors under less and less added noise, and with sharper and sharper edges."""
@@ -65,15 +57,15 @@ class Tempered(Proposal):
         shape, prior = likelihood.white @ likelihood.white.T, posterior.unknowns.prior
         return [
             replace(
-                posterior.with_prior(prior._softened(edge)),
+                posterior.with_prior(prior.softened(edge)),
                 likelihood=likelihood.with_error(std**2 * shape),
             )
             for std, edge in np.geomspace([most, 0.6], [least, 0.12], _LEVELS)
         ] + [posterior]
 
     def _perturbed_mode(self, ladder: list[Posterior], rng: np.random.Generator) -> Floats:
-        unknowns, n = self._posterior.unknowns, self._posterior.unknowns.dimension
-        center = rng.uniform(-0.5, 0.5, n) if unknowns.uniform else rng.standard_normal(n)
+        n = self._posterior.unknowns.dimension
+        center = self._law.draw(rng, n)
         noise = rng.standard_normal(len(self._posterior.likelihood.target))
         y: Floats = np.zeros(n)
         for rung in ladder:
@@ -113,7 +105,7 @@ class Tempered(Proposal):
             # Averaged along the way, it suits the basin and not just one point of it.
             hessian += (J.transpose(0, 2, 1) @ J - hessian) / min(done + 1, 4)
             root = np.linalg.inv(
-                np.linalg.cholesky(hessian + self._precision * np.eye(n))
+                np.linalg.cholesky(hessian + self._law.spread**2 * np.eye(n))
             ).transpose(0, 2, 1)
             shape = length * root
             self._walk(y, shape, rng, steps, adapt=True)

@@ -1,21 +1,21 @@
 """Fitting the background alone: its conductivity, the contact impedances, and the gains."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, rms
+from eitfx.base.fronts import behind
 from eitfx.calibration.faults import LinearFit
 from eitfx.calibration.plausibility import typical_impedance
+from eitfx.calibration.sources.gains import GAINS, WORST_GAIN, by_group
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
-from eitfx.measurements.protocol import Measurements, Protocol
-from eitfx.posterior.evidence import Inverse, Sources, maximise_evidence
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.protocol import Protocol, design_matrix, grounds
+from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 
-WORST_GAIN = 0.04  # more than this is a fault of one channel, not the way of them all
 LEAST_NOISE = 1e-4  # of the R.M.S. reading; estimates stay above it
-_GAINS = "injection", "channel"
 _SIGMA_STD, _IMPEDANCE_STD = 3.0, 2.0  # wide priors of the logarithms of the common values
 
 
@@ -35,22 +35,9 @@ class BackgroundFit:
     miss: float
 
 
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
-
-
-def gain_errors(
-    protocol: Protocol, voltages: Floats, kinds: Sequence[str] = _GAINS
-) -> dict[str, Floats]:
-    """How the readings change with the gain of each injection, and of each channel.
-
-    A gain that only one or two readings share cannot be told from their own noise.
-    """
-    shapes = {}
-    for kind, index in zip(_GAINS, protocol.pairs.T, strict=True):
-        if kind in kinds and len(values := np.unique(index)) <= len(index) / 3:
-            shapes[kind] = voltages[:, None] * (index[:, None] == values)
-    return shapes
+def _gain_errors(protocol: Protocol, voltages: Floats) -> dict[str, Floats]:
+    shapes = {kind: by_group(protocol.pairs[:, k], voltages) for kind, k in GAINS.items()}
+    return {kind: shape for kind, shape in shapes.items() if shape is not None}
 
 
 def fit_background(
@@ -61,56 +48,55 @@ def fit_background(
 
     How much the impedances differ, and the gains, and the size of the rest, are set by evidence.
     """
-    protocol, system, L = data.protocol, model._system, model.domain.electrodes
-    design, measured, free = protocol._design(), data.voltages, np.isnan(background)
+    protocol, system, L = data.protocol, behind(model).system, model.domain.electrodes
+    design, measured, free = design_matrix(protocol), data.voltages, np.isnan(background)
     level = 1.0 if free.all() else float(np.median(background[~free]))
     unit = protocol.readings(model.resistance(level, typical_impedance(model) / level))
     if free.any():
         modelled, observed = np.quantile(abs(np.array([unit, measured])), 0.7, axis=1)
         level *= modelled / (observed or rms(measured))
     contacts = model.contact_impedance is None
-    z0 = np.full(L, typical_impedance(model) / level) if contacts else model._impedances(None)
+    z0 = model.contact_impedance
+    if z0 is None:
+        z0 = np.full(L, typical_impedance(model) / level)
 
     log_sigma, log_z = 0.0, np.zeros(L)
-    sizes, most = (
-        {"contacts": 0.5, "injection": 0.01, "channel": 0.01},
-        dict.fromkeys(_GAINS, WORST_GAIN),
-    )
+    sizes, most = {"contacts": 0.5} | dict.fromkeys(GAINS, 0.01), dict.fromkeys(GAINS, WORST_GAIN)
     floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
-    grounds, uniform = rms(measured) * protocol._grounds(), np.ones((len(background), 1))
+    offsets, uniform = rms(measured) * grounds(protocol), np.ones((len(background), 1))
     for _ in range(25):
         sigma, z = np.where(free, level * np.exp(log_sigma), background), z0 * np.exp(log_z)
-        (potentials,) = model._solver.potentials(sigma[None], 1 / z[None])
+        potentials = behind(model).fields(sigma, z)
         voltages = protocol.readings(potentials[system.dofs :])
         (by_sigma,) = (
             design @ conductivity_jacobian(system, potentials, [(sigma * free, uniform)])
         ).T
         by_z = design @ (contact_jacobian(system, potentials) / -z) * contacts
 
-        shapes = {"contacts": by_z} | (gain_errors(protocol, voltages) if gains else {})
+        shapes = {"contacts": by_z} | (_gain_errors(protocol, voltages) if gains else {})
         shapes |= {"absolute": np.ones(len(measured)), "relative": abs(voltages)}
-        wide = np.column_stack([_SIGMA_STD * by_sigma, _IMPEDANCE_STD * by_z.sum(axis=1), grounds])
+        wide = np.column_stack([_SIGMA_STD * by_sigma, _IMPEDANCE_STD * by_z.sum(axis=1), offsets])
         residual = measured - voltages + by_sigma * log_sigma + by_z @ log_z
-        sources = maximise_evidence(residual, Sources(floor, wide, shapes, sizes), 4, most)
-        sizes = dict(sources.sizes)
+        errors = maximise_evidence(residual, Covariance(floor, wide, shapes, sizes), 4, most)
+        sizes = dict(errors.sizes)
         if contacts:
             sizes["contacts"] = float(np.clip(sizes["contacts"], 0.1, 1.5))
 
-        alpha = (inverse := Inverse(sources)).times(residual)
-        weights = {k: sources.sizes[k] * (alpha @ F) for k, F in sources.scaled(2).items()}
+        alpha = (inverse := Inverse(errors)).times(residual)
+        weights = {k: errors.sizes[k] * (alpha @ F) for k, F in errors.scaled(2).items()}
         new_z = weights.get("contacts", 0) + _IMPEDANCE_STD**2 * (alpha @ by_z).sum()
         step = np.append(new_z - log_z, _SIGMA_STD**2 * (alpha @ by_sigma) - log_sigma)
         change = by_z @ step[:-1] + by_sigma * step[-1]
-        if rms(change) < 0.02 * np.sqrt(sources.diagonal.mean()):
+        if rms(change) < 0.02 * np.sqrt(errors.diagonal.mean()):
             break
         step /= max(abs(step).max(), 1)
         log_z, log_sigma = log_z + step[:-1], log_sigma + step[-1]
 
     gain = np.ones(len(measured))
-    for name, pattern in gain_errors(protocol, gain).items():
+    for name, pattern in _gain_errors(protocol, gain).items():
         gain = gain + pattern @ weights[name] if name in weights else gain
     # The impedances are fitted, so no change of them is left to be a fault.
-    linear = LinearFit(voltages, residual, sources, contacts=np.zeros_like(by_z))
+    linear = LinearFit(voltages, residual, errors, contacts=np.zeros_like(by_z))
     level_error = _SIGMA_STD * np.sqrt(max(1 - inverse.coefficients(wide[:, 0])[-wide.shape[1]], 0))
     miss = rms(measured - voltages) / rms(measured)
     return BackgroundFit(sigma, z, gain.clip(0.5, 2), linear, float(level_error), miss)

@@ -1,0 +1,59 @@
+"""One writer at a time in a folder."""
+
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import takewhile
+from pathlib import Path
+
+from eitfx.base.errors import InputError
+from eitfx.base.files import PARTIAL
+
+
+@contextmanager
+def claimed(folder: Path, *, wait: bool) -> Iterator[None]:
+    """Have ``folder`` alone. If another process has it, ``wait`` or else refuse.
+
+    The system frees the lock when its holder dies, so a killed run blocks nobody, and what it left
+    half written is cleared away. Some cluster file systems have no locks. There every run goes
+    ahead, and nothing is cleared away, since it may be another's work. A folder that was made for
+    the claim and stays empty is removed again.
+    """
+    made = [*takewhile(lambda path: not path.exists(), (folder, *folder.parents))]
+    path = folder / ".lock"
+    descriptor, alone = _lock(path, wait)
+    try:
+        for leftover in folder.glob(f"{PARTIAL}*") if alone else ():
+            shutil.rmtree(leftover, ignore_errors=True)
+            with suppress(OSError):
+                leftover.unlink()
+        yield
+    finally:
+        path.unlink(missing_ok=True)
+        os.close(descriptor)
+        with suppress(OSError):
+            for empty in made:
+                empty.rmdir()
+
+
+def _lock(path: Path, wait: bool) -> tuple[int, bool]:
+    """The open lock file, and whether it is really locked."""
+    while True:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            os.close(descriptor)
+            raise InputError(
+                f"{path.parent}: it is in use by another run; wait for that, or use another folder"
+            ) from None
+        except OSError:
+            return descriptor, False
+        # Its last holder removes the file, and the lock of a removed file keeps nobody out.
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                return descriptor, True
+        os.close(descriptor)

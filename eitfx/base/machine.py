@@ -1,0 +1,41 @@
+"""The memory and the cores that this process may use.
+
+Containers and batch systems limit both by control groups, of version 1 or 2. A limit may be set on
+the process's own group or on any above it, and a container often sees its own group as the root.
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def _limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in the files ``names``, for each group that has them all and sets a limit."""
+    lines = _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if controller not in controllers.split(","):
+            continue
+        for group in (Path(path), *Path(path).parents):
+            folder = _GROUPS / controller / group.relative_to("/")
+            with suppress(OSError, ValueError):  # no limit is written "max", or as -1
+                numbers = [int(n) for name in names for n in (folder / name).read_text().split()]
+                if min(numbers) > 0:
+                    yield numbers
+
+
+def memory() -> int:
+    """In bytes."""
+    limits = *_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes")
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min([physical, *(limit for (limit,) in limits)])
+
+
+def cores() -> int:
+    """A quota of time counts in whole cores, and as at least one."""
+    quotas = *_limits("", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return min([allowed, *(max(quota // period, 1) for quota, period in quotas)])

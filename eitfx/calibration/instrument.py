@@ -1,0 +1,64 @@
+"""The instrument's noise: as it was stated, or as the data show it."""
+
+import numpy as np
+from scipy.linalg import orth
+
+from eitfx.base.arrays import Floats, rms
+from eitfx.calibration.background import LEAST_NOISE
+from eitfx.calibration.budget import Item, NoiseBudget
+from eitfx.calibration.calibration import Calibration
+from eitfx.calibration.plausibility import typical_impedance
+from eitfx.calibration.sources import NOISE
+from eitfx.calibration.sources.source import Readings, effects
+from eitfx.forward.model import Model
+from eitfx.measurements.protocol import design_matrix, grounds, packed
+from eitfx.posterior.evidence import Covariance, maximise_evidence
+from eitfx.posterior.likelihood import Likelihood, compress
+
+
+def instrument_likelihood(model: Model, c: Calibration) -> tuple[Likelihood, NoiseBudget | None]:
+    """The likelihood under the stated noise, or else under the noise that the data show.
+
+    Reciprocity and superposition leave a part of the readings that no body can affect. The sizes
+    of the sources of noise are those that best explain this part.
+    """
+    protocol, voltages, loose = c.data.protocol, c.data.voltages, _loose_contacts(model, c)
+    if c.covariance is not None:
+        return compress(protocol, voltages, c.covariance, loose), None
+
+    explicable = orth(np.hstack([design_matrix(protocol), grounds(protocol)]), rcond=1e-10)
+    residual = c.signal - explicable @ (explicable.T @ c.signal)
+    # Without the residual in them, or they would explain it by themselves.
+    change = c.signal - residual if c.reference else None
+    sources = effects(NOISE, Readings(protocol, voltages - residual, change, c.leak))
+
+    floor = np.full(len(voltages), (LEAST_NOISE * rms(voltages)) ** 2)
+    flat = 300 * np.sqrt(floor[0] + rms(residual) ** 2) * explicable
+    shapes = {source.name: shape for source, shape in sources.items()}
+    most = {source.name: source.most for source in sources}
+    noise = maximise_evidence(residual, Covariance(floor, flat, shapes), most=most)
+    factors = np.hstack([loose, *noise.scaled(2).values()])
+
+    variances = {k: (size * np.linalg.norm(shapes[k])) ** 2 for k, size in noise.sizes.items()}
+    total = floor.sum() + sum(variances.values())
+    items = tuple(
+        Item(s, noise.sizes[s.name], variances[s.name] / total)
+        for s in sources
+        if s.name in noise.sizes
+    )
+    budget = NoiseBudget(items, float(np.sqrt(noise.diagonal.mean())))
+    return compress(protocol, voltages, noise.diagonal, factors), budget
+
+
+def _loose_contacts(model: Model, c: Calibration) -> Floats:
+    """A loose electrode also stops shunting current, which changes the others' readings."""
+    sigma, z = c.unknowns.background, c.unknowns.impedance
+    columns = [np.empty((len(c.signal), 0))]
+    for fault in (fault for fault in c.faults if fault.kind == "electrode"):
+        R = []
+        for factor in (1e-2, 1e3):
+            changed = z.copy()
+            changed[fault.number - 1] = factor * typical_impedance(model) / np.median(sigma)
+            R.append(packed(model.resistance(sigma, changed)))
+        columns.append(design_matrix(c.data.protocol) @ (R[1] - R[0]))
+    return np.column_stack(columns)

@@ -1,0 +1,107 @@
+"""Calibration by a measurement of the background alone."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints, rms
+from eitfx.calibration.background import BackgroundFit, fit_background
+from eitfx.calibration.calibration import Calibration, Reference
+from eitfx.calibration.faults import Fault, LinearFit, find_faults
+from eitfx.calibration.plausibility import typical_impedance
+from eitfx.calibration.sources.common_mode import leak_of
+from eitfx.forward.model import Model
+from eitfx.measurements.data import Measurements, subset
+from eitfx.measurements.matching import match
+from eitfx.measurements.noise import Noise, covariance_of, restricted
+from eitfx.measurements.protocol import grounded
+from eitfx.posterior.unknowns import Unknowns
+from eitfx.priors.parametrisation import Parametrisation
+
+_MESH_ERROR = 0.015  # of a default mesh, which the fitted conductivity takes on unseen
+_USUAL_MISS = 0.03  # a reference that a homogeneous body fits this well holds no object
+
+
+def by_reference(
+    model: Model,
+    data: Measurements,
+    reference: Measurements,
+    prior: Parametrisation,
+    noise: Noise | None,
+) -> Calibration:
+    """Fit the background to the reference. What that fit misses is taken off the data too."""
+    mine, its, ratio = match(data, reference)
+    missing = data.missing + len(data.voltages) - len(mine)
+    fit, sound, faults = _fit_without_faults(model, reference, prior.background)
+    kept = np.isin(its, sound)
+    covariance = None
+    if noise is not None:
+        # A full matrix is in the order of the data, and so serves for the reference as well.
+        before = np.array(data.voltages)
+        before[mine] = ratio * reference.voltages[its]
+        both = covariance_of(noise, data.voltages) + covariance_of(noise, before)
+        covariance = restricted(both, mine[kept])
+
+    reference, data = subset(reference, sound), subset(data, mine[kept])
+    ratio, its = ratio[kept], np.searchsorted(sound, its[kept])
+    before = ratio * reference.voltages[its]
+    change = data.voltages - grounded(data.protocol, before)
+    signal = grounded(data.protocol, change / fit.gains[its])
+
+    free = np.isnan(prior.background)
+    shown = Reference(
+        background=float(np.median(fit.background[free] if free.any() else fit.background)),
+        impedance=fit.impedance,
+        level_error=math.hypot(fit.level_error, _MESH_ERROR) if free.any() else 0.0,
+        gain_spread=float(fit.gains.std()),
+        miss=fit.miss,
+        over_model=rms(reference.voltages) / rms(fit.linear.expected),
+        data_over_reference=_size_ratio(data.voltages, before),
+        swapped=fit.miss > _USUAL_MISS
+        and fit_background(model, data, prior.background, gains=True).miss < fit.miss / 2,
+    )
+    warnings = _poor_contacts(model, shown) if model.contact_impedance is None else []
+    if not signal.any():
+        warnings.append("The data are the same as the reference, so they show no change.")
+    scaled = free if free.any() else None
+    return Calibration(
+        Unknowns(prior, fit.background, fit.impedance, scaled, pinned=True),
+        replace(data, voltages=ratio * fit.linear.expected[its] + signal, missing=missing),
+        signal,
+        covariance,
+        leak_of(reference)[its],
+        shown,
+        tuple(faults),
+        tuple(warnings),
+    )
+
+
+def _fit_without_faults(
+    model: Model, reference: Measurements, background: Floats
+) -> tuple[BackgroundFit, Ints, list[Fault]]:
+    """The fit to the sound readings, those readings, and the faults in the others."""
+    fits = []
+
+    def linearised(readings: Ints) -> LinearFit:
+        fits.append(fit_background(model, subset(reference, readings), background, gains=True))
+        return fits[-1].linear
+
+    sound, faults = find_faults(reference.protocol, linearised, "the reference")
+    return fits[-1], sound, faults
+
+
+def _size_ratio(data: Floats, reference: Floats) -> float:
+    """By a quantile, so that a loose electrode or a bad channel does not pass for another unit."""
+    sizes = np.quantile(np.abs([data, reference]), 0.6, axis=1)
+    return float(sizes[0] / sizes[1]) if sizes.all() else 1.0
+
+
+def _poor_contacts(model: Model, shown: Reference) -> list[str]:
+    ratios = shown.impedance / np.median(shown.impedance)
+    high = shown.impedance * shown.background > 10 * typical_impedance(model)
+    return [
+        f"Electrode {k + 1} looks loose in the reference: its contact impedance is "
+        f"{ratios[k]:.0f} times the median. The model allows for it."
+        for k in np.flatnonzero((ratios > 20) & high)
+    ]

@@ -1,0 +1,25 @@
+"""Private. The sources of error that calibration sizes by their evidence."""
+
+from eitfx.base.lists import listed
+from eitfx.calibration.sources.source import Body, Readings, Source
+
+# Of the instrument: effects on the readings. They are left out where the user states the noise.
+NOISE: tuple[Source[Readings], ...] = listed(
+    __name__,
+    "white:ABSOLUTE",
+    "white:OF_READING",
+    "gains:INJECTION_ON_READING",
+    "gains:CHANNEL_ON_READING",
+    "white:OF_CHANGE",
+    "gains:INJECTION_ON_CHANGE",
+    "gains:CHANNEL_ON_CHANGE",
+    "common_mode:BY_INJECTION",
+    "common_mode:BY_ELECTRODE",
+)
+
+# Of the model: effects on the packed resistance matrix.
+MODEL: tuple[Source[Body], ...] = listed(
+    __name__,
+    "fine_structure:FINE_STRUCTURE",
+    "contacts:CONTACTS",
+)

@@ -1,0 +1,36 @@
+"""A gain for each injection, and for each channel."""
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.calibration.sources.source import Readings, Source
+
+WORST_GAIN = 0.04  # more than this is a fault of one channel, not the way of them all
+GAINS = {"injection": 0, "channel": 1}  # and their columns in `Protocol.pairs`
+
+
+def by_group(group: Ints, values: Floats | None) -> Floats | None:
+    """How ``values`` change with a factor for each group of readings.
+
+    A factor that only one or two readings share cannot be told from their own noise.
+    """
+    if values is None or len(groups := np.unique(group)) > len(group) / 3:
+        return None
+    return values[:, None] * (group[:, None] == groups)
+
+
+def _gain(kind: str, what: str, advice: str) -> Source[Readings]:
+    def effect(r: Readings) -> Floats | None:
+        values = r.voltages if what == "reading" else r.change
+        return by_group(r.protocol.pairs[:, GAINS[kind]], values)
+
+    return Source(f"{kind} gain on the {what}", effect, advice, most=WORST_GAIN)
+
+
+_CURRENTS = "Check that the current is as stated for every injection."
+_CHANNELS = "Calibrate the channels against each other."
+
+INJECTION_ON_READING = _gain("injection", "reading", _CURRENTS)
+CHANNEL_ON_READING = _gain("channel", "reading", _CHANNELS)
+INJECTION_ON_CHANGE = _gain("injection", "change", _CURRENTS)
+CHANNEL_ON_CHANGE = _gain("channel", "change", _CHANNELS)

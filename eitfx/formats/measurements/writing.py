@@ -1,0 +1,50 @@
+"""Measurements as a table, or as arrays."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, located
+from eitfx.base.files import PathLike, atomically
+from eitfx.formats.measurements.layouts import LONG_COLUMNS
+from eitfx.measurements.data import Measurements
+
+
+def write_measurements(data: Measurements, path: PathLike) -> None:
+    """Write CSV: a wide table of potentials, or a long one of differences.
+
+    A name that ends in ``.npz`` gets arrays instead, which can hold any currents and probes.
+    """
+    protocol, path = data.protocol, Path(path)
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".npy"):
+        raise InputError(f"{path}: this format cannot be written; give a .csv or .npz name")
+    with located(path), atomically(path) as scratch:
+        if path.suffix == ".npz":
+            arrays = {"currents": protocol.currents, "voltages": _by_injection(data)}
+            arrays |= {} if protocol.floating else {"probes": protocol.probes}
+            np.savez(scratch, **arrays)  # type: ignore[arg-type]
+        else:
+            header, rows = _wide(data) if protocol.floating else _long(data)
+            np.savetxt(scratch, rows + 0.0, "%.17g", ",", header=",".join(header), comments="")
+
+
+def _by_injection(data: Measurements) -> Floats:
+    table = np.full((len(data.protocol.currents), len(data.protocol.probes)), np.nan)
+    table[tuple(data.protocol.pairs.T)] = data.voltages
+    return table
+
+
+def _wide(data: Measurements) -> tuple[list[str], Floats]:
+    header = [f"{c}{k + 1}" for c in "IU" for k in range(data.protocol.electrodes)]
+    return header, np.hstack([data.protocol.currents, _by_injection(data)])
+
+
+def _long(data: Measurements) -> tuple[list[str], Floats]:
+    injection, channel = data.protocol.pairs.T
+    currents, probes = data.protocol.currents[injection], data.protocol.probes[channel]
+    if any(((rows != 0).sum(axis=1) != 2).any() for rows in (currents, probes)):
+        raise InputError("no table can hold this protocol; write a .npz file")
+    ends = [(sign * rows).argmax(axis=1) + 1 for rows in (currents, probes) for sign in (1, -1)]
+    columns = [*ends, currents.max(axis=1), data.voltages / probes.max(axis=1)]
+    return list(LONG_COLUMNS), np.column_stack(columns)

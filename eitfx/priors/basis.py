@@ -1,0 +1,59 @@
+"""Priors whose logarithm is linear in the parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.forward.batched import exponentiate
+from eitfx.forward.jacobian import Tangent
+from eitfx.geometry.domain import Domain, Field
+from eitfx.priors.contrast import Contrast
+from eitfx.priors.prior import Prior, require_terms
+
+
+@dataclass(frozen=True, eq=False)
+class LogLinear(Contrast):
+    """exp(basis · y), for a ``basis`` of shape ``(cells, terms)``."""
+
+    basis: Floats
+
+    def __call__(self, y: Floats) -> Floats:
+        return exponentiate(y @ self.basis.T)
+
+    def tangent(self, y: Floats) -> Tangent:
+        return np.ones(len(self.basis)), self.basis
+
+
+class BasisPrior(Prior):
+    """σ = background · exp(Σⱼ yⱼ ψⱼ), for any basis.
+
+    Args:
+        basis: The ψⱼ, each anything that `Domain.values` takes, most important first.
+
+    The other arguments are those of `Prior`.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        basis: Sequence[Field] | Floats,
+        *,
+        distribution: str = "normal",
+        background: Field | None = None,
+        known: Sequence[str] = (),
+    ) -> None:
+        require_terms(domain, len(basis))
+        columns = np.column_stack([domain.values(psi) for psi in basis])
+        if not np.isfinite(columns).all():
+            raise InputError("the basis functions must be finite in every cell")
+        super().__init__(
+            domain,
+            LogLinear(columns),
+            len(basis),
+            distribution=distribution,
+            background=background,
+            known=known,
+        )

@@ -1,0 +1,69 @@
+"""What a prior has to provide: a map from parameters y to σ / background."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from eitfx.base.arrays import Floats
+from eitfx.forward.jacobian import Tangent
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The largest value of each basis function, and the rate r at which they fall as j^(−r)."""
+
+    norms: Floats
+    rate: float
+
+
+class Contrast(ABC):
+    """Only `__call__` is required. The rest lets calibration and sampling do better."""
+
+    @abstractmethod
+    def __call__(self, y: Floats) -> Floats:
+        """Parameters ``(batch, terms)`` to a new array ``(batch, cells)``, positive or NaN."""
+
+    def tangent(self, y: Floats) -> Tangent | None:
+        """The derivative of the logarithm at one point, or None to have it taken by differences."""
+        return None
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """What the summary says of it."""
+        return {"kind": "custom"}
+
+    @property
+    def nominal_background(self) -> float | None:
+        """An unstated background where the model is taken at its word; None to estimate it."""
+        return 1.0
+
+    @property
+    def sharp(self) -> bool:
+        """Whether it draws edges. These defeat importance weights, and have to be `softened`."""
+        return False
+
+    def softened(self, edge: float) -> "Contrast":
+        """The same with edges at least this wide, in standard deviations of its field."""
+        return self
+
+    @property
+    def threshold(self) -> float | None:
+        """The factor by which an inclusion differs from the background, if the prior says."""
+        return None
+
+    @property
+    def tunable(self) -> bool:
+        """Whether its width is to be set from the data, by `tuned`."""
+        return False
+
+    def tuned(self, factor: float, strongest: float) -> tuple["Contrast", float]:
+        """The same with a new width, and the old width over the new one.
+
+        The evidence asks for ``factor`` times the old width. ``strongest`` is the largest
+        |log contrast| at the mode.
+        """
+        return self, 1.0
+
+    @property
+    def decay(self) -> Decay | None:
+        """What the paper's weights for a lattice need, if it is known."""
+        return None

@@ -1,0 +1,87 @@
+"""The default prior: a log-Gaussian field."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from eitfx.base.errors import require_positive
+from eitfx.base.keys import Positive
+from eitfx.geometry.domain import Domain, Field, equivalent_radius
+from eitfx.priors.basis import BasisPrior, LogLinear
+from eitfx.priors.expansion import matern_modes
+from eitfx.priors.prior import Kind, Prior
+
+# By dimension, the strongest anomaly that counts as ordinary. In 3D more directions are informed,
+# and a wide prior would make the posterior too curved for importance weights.
+_ORDINARY = {2: 0.8, 3: 0.3}
+
+
+@dataclass(frozen=True, eq=False)
+class _Matern(LogLinear):
+    std: float
+    stated: bool
+    length: float
+    smoothness: float
+    dimension: int
+
+    @property
+    def settings(self) -> dict[str, object]:
+        sizes: dict[str, object] = {"std": self.std, "length": self.length}
+        if math.isinf(self.smoothness):
+            return {"kind": SQUARED_EXPONENTIAL.name} | sizes
+        return {"kind": MATERN.name, "smoothness": self.smoothness} | sizes
+
+    @property
+    def nominal_background(self) -> None:
+        return None
+
+    @property
+    def tunable(self) -> bool:
+        return not self.stated
+
+    def tuned(self, factor: float, strongest: float) -> tuple["_Matern", float]:
+        """Evidence averages over the body, so a single object would be an outlier of the field and
+        its intervals far too narrow. The strongest anomaly, up to a point, is ordinary instead."""
+        least = min(strongest, _ORDINARY[self.dimension])
+        std = float(np.clip(max(self.std * factor, least), 0.1, 2.0))
+        return replace(self, basis=self.basis * (std / self.std), std=std), self.std / std
+
+
+class GaussianPrior(BasisPrior):
+    """log(σ / background) is a Matérn field, as a truncated Karhunen–Loève expansion.
+
+    Args:
+        domain: Where it lives.
+        std: The field's standard deviation. By default it is set from the data.
+        length: Its correlation length. By default 0.3 times the radius of a disk, or 0.35 times
+            that of a ball, as large as the domain.
+        smoothness: Matérn's ν; ``math.inf`` gives the squared exponential covariance.
+        terms: The length of the expansion.
+
+    The other arguments are those of `Prior`.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        *,
+        std: Positive | None = None,
+        length: Positive | None = None,
+        smoothness: Positive = 1.5,
+        terms: int = 256,
+        background: Field | None = None,
+        known: Sequence[str] = (),
+    ) -> None:
+        require_positive(std=std)
+        if length is None:
+            length = (0.3 if domain.dimension == 2 else 0.35) * equivalent_radius(domain)
+        basis = ((std or 1.0) * matern_modes(domain, terms, length, smoothness)).T.copy()
+        field = _Matern(basis, std or 1.0, std is not None, length, smoothness, domain.dimension)
+        Prior.__init__(self, domain, field, terms, background=background, known=known)
+
+
+MATERN = Kind("matern", GaussianPrior)
+SQUARED_EXPONENTIAL = Kind("squared-exponential", partial(GaussianPrior, smoothness=math.inf))

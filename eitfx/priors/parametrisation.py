@@ -1,0 +1,58 @@
+"""The inside of a `Prior`: a contrast on a domain, with its background and its known cells."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints, Mask
+from eitfx.forward.jacobian import Tangent
+from eitfx.geometry.domain import Domain
+from eitfx.priors.contrast import Contrast
+from eitfx.priors.laws import Law
+
+_STEP = 1e-5  # of central differences: about the cube root of the machine's precision
+
+
+@dataclass(frozen=True, eq=False)
+class Parametrisation:
+    """σ = background · ratio(y), for ``terms`` independent parameters of one ``law``.
+
+    Attributes:
+        background: For each cell; NaN where it is not stated.
+        free: The cells that are not held at their background.
+    """
+
+    domain: Domain
+    contrast: Contrast
+    terms: int
+    law: Law
+    background: Floats
+    free: Mask
+
+    @cached_property
+    def _known(self) -> Ints:
+        return np.flatnonzero(~self.free)
+
+    def ratio(self, y: Floats) -> Floats:
+        """The contrast, and 1 in known cells: a new array ``(batch, cells)``."""
+        values = self.contrast(y)
+        values[:, self._known] = 1
+        return values
+
+    def tangent(self, y: Floats) -> Tangent:
+        """The derivative of the logarithm of `ratio` at one point."""
+        if (exact := self.contrast.tangent(y)) is not None:
+            return exact[0] * self.free, exact[1]
+        steps = _STEP * np.eye(self.terms)
+        quotient = self.ratio(y + steps) / self.ratio(y - steps)
+        return self.free.astype(float), np.log(quotient).T / (2 * _STEP)
+
+    def softened(self, edge: float) -> "Parametrisation":
+        return replace(self, contrast=self.contrast.softened(edge))
+
+    def tuned(self, y: Floats, factor: float) -> tuple["Parametrisation", Floats]:
+        """See `Contrast.tuned`. Also the parameters that give the same conductivity as ``y``."""
+        strongest = float(abs(np.log(self.ratio(y[None]))).max())
+        contrast, shrink = self.contrast.tuned(factor, strongest)
+        return replace(self, contrast=contrast), y * shrink

@@ -1,0 +1,22 @@
+"""What there is to draw with."""
+
+import ctypes.util
+import functools
+import os
+import sys
+
+WINDOW = "VTK_DEFAULT_OPENGL_WINDOW"
+
+
+def has_display() -> bool:
+    return sys.platform != "linux" or bool(os.environ.get("DISPLAY"))
+
+
+@functools.cache
+def has_software_renderer() -> bool:
+    return sys.platform == "linux" and ctypes.util.find_library("OSMesa") is not None
+
+
+def can_render() -> bool:
+    """VTK crashes the process if it finds nothing to draw with, so ask first."""
+    return has_display() or has_software_renderer() or WINDOW in os.environ

@@ -1,0 +1,93 @@
+"""Everything that is drawn, each thing so that it may fail alone.
+
+pyvista and matplotlib are imported where they are used: they take a second to load, and may not.
+"""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from eitfx.base.errors import InputError
+from eitfx.base.files import PathLike, atomically
+from eitfx.base.fronts import behind
+from eitfx.base.parallel import log, on_first_rank
+from eitfx.geometry.domain import Domain
+from eitfx.jobs.convergence import Convergence
+from eitfx.report.display import can_render, has_display
+from eitfx.report.page import write_report
+from eitfx.results.result import Result
+
+type Drawings = Mapping[str, Callable[[Path], None]]
+"""For each file's name, what writes it to a path."""
+
+_FIELDS = ("mean", "margin", "truth", "p_resistive", "p_conductive", "labels")
+OF_RESULT = (*(f"{n}.png" for n in (*_FIELDS, "fit", "history")), "posterior.vtu", "report.html")
+OF_CONVERGENCE = ("convergence.png",)
+
+
+def _later(entry: str, *arguments: object) -> Callable[[Path], None]:
+    """Calls ``"module:function"`` with the ``arguments`` and a path, importing it only then."""
+    return lambda path: pkgutil.resolve_name(f"eitfx.report.{entry}")(*arguments, path)
+
+
+def _renders() -> bool:
+    if not can_render():
+        log.warning("No pictures were drawn: install OSMesa (Debian: apt-get install libosmesa6).")
+    return can_render()
+
+
+def of_result(result: Result, folder: Path) -> Drawings:
+    drawings = {
+        "posterior.vtu": _later("canvas:write_vtu", result),
+        "fit.png": _later("curves:draw_fit", result),
+        "history.png": _later("curves:draw_history", result),
+    }
+    if _renders():
+        names = (name for name in _FIELDS if name in result.arrays)
+        drawings |= {f"{name}.png": _later("fields:draw_field", result, name) for name in names}
+    return drawings | {"report.html": partial(write_report, result, folder)}
+
+
+def of_convergence(study: Convergence) -> Drawings:
+    return {"convergence.png": _later("curves:draw_convergence", study)}
+
+
+def of_mesh(domain: Domain, path: Path) -> Drawings:
+    return {path.name: _later("fields:draw_mesh", domain)} if _renders() else {}
+
+
+def draw_all(folder: Path, drawings: Drawings) -> None:
+    """What fails is left out, with a warning for each cause."""
+    failures: dict[str, list[str]] = {}
+    for name, draw in drawings.items():
+        try:
+            with atomically(folder / name) as scratch:
+                draw(scratch)
+        except Exception as error:  # whatever it is, it must not cost the numbers
+            cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+            failures.setdefault(" ".join(cause.split()), []).append(name)
+    for cause, names in failures.items():
+        log.warning(
+            "%s: the numbers are saved, but %s could not be made (%s). Once that is mended, the "
+            "same command makes them.",
+            folder,
+            ", ".join(names),
+            cause,
+        )
+
+
+def draw_mesh(domain: Domain, path: PathLike) -> None:
+    """Write a PNG picture of the mesh with its numbered electrodes."""
+    for draw in of_mesh(domain, Path(path)).values():
+        with atomically(Path(path)) as scratch:
+            draw(scratch)
+
+
+def show(result: Result) -> None:
+    """Open an interactive window with the posterior mean and its margin."""
+    if not has_display():
+        raise InputError("there is no display; open report.html, or posterior.vtu in ParaView")
+    from eitfx.report.fields import open_window
+
+    on_first_rank(partial(open_window, result), behind(result).comm)

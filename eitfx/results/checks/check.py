@@ -1,0 +1,50 @@
+"""What a check is: a function from the finished facts to a doubt with its cure, or to None."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from eitfx.calibration.problem import Problem
+from eitfx.sampling.plan import Plan
+from eitfx.sampling.sample import Sample
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What was to be sampled, how, and what came of it."""
+
+    problem: Problem
+    plan: Plan
+    sample: Sample
+
+
+class Topic(Enum):
+    """One fault often fails several checks. They share a topic, and only the first is told."""
+
+    SAMPLE = auto()  # its size and quality
+    FIT = auto()  # of the model to the data
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to trust a result.
+
+    Attributes:
+        finding: What is wrong, in whole sentences. The first is also stamped on every picture.
+        cure: What to try, likewise.
+        topic: With None, the doubt is always told.
+    """
+
+    finding: str
+    cure: str
+    topic: Topic | None = None
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.cure}"
+
+
+type Check = Callable[[Facts], Doubt | None]
+
+
+def model_misses(how: str, cure: str) -> Doubt:
+    return Doubt(f"The model misses the data: {how}.", cure, Topic.FIT)

@@ -1,0 +1,57 @@
+"""Whether the model describes the data."""
+
+from eitfx.results.checks.check import Doubt, Facts, Topic, model_misses
+
+_FAR = 4  # voltages this many times the background's are another unit or liquid, not an object
+
+
+def units(facts: Facts) -> Doubt | None:
+    problem, scale = facts.problem, facts.problem.fit.scale
+    # Without a reference the scale is only against the prior's centre, which the data may leave.
+    suspect = problem.calibration.reference or problem.misses or problem.fit.unexplained
+    if not suspect or 1 / _FAR < scale < _FAR:
+        return None
+    return Doubt(
+        f"The model misses the data by a factor of {max(scale, 1 / scale):.4g}: the voltages are "
+        f"{scale:.3g} times those of the background.",
+        "Check the units (mA taken for A?), and the background conductivity or the reference.",
+        Topic.FIT,
+    )
+
+
+def swallowed(facts: Facts) -> Doubt | None:
+    if (share := facts.problem.fit.swallowed) is None:
+        return None
+    return model_misses(
+        f"no conductivity of the prior explains {share:.0%} of their departure from the background",
+        "Check the electrodes' positions and order, and the prior.",
+    )
+
+
+def many_faults(facts: Facts) -> Doubt | None:
+    if not (calibration := facts.problem.calibration).too_many_faults:
+        return None
+    return model_misses(
+        f"{len(calibration.faults)} channels, injections or electrodes disagree with it, which is "
+        "more than a few faults",
+        "Check the electrodes' count and order, and that data and reference are not swapped.",
+    )
+
+
+def large_residuals(facts: Facts) -> Doubt | None:
+    if not (fit := facts.problem.fit).unexplained:
+        return None
+    return model_misses(
+        f"the residuals are {fit.relative_residual:.0%} of the voltages",
+        "Check the geometry, the electrodes' order and the units.",
+    )
+
+
+def misfit(facts: Facts) -> Doubt | None:
+    if (fit := facts.problem.fit).within_noise:
+        return None
+    return model_misses(
+        f"residuals are {fit.misfit:.3g} times the noise, so the margins are too narrow",
+        "Check the noise level, the electrodes' positions and contact impedances, and the prior; "
+        "or give a reference measurement.",
+    )

@@ -1,0 +1,23 @@
+"""Whether the reference is the background of the data, on this model."""
+
+from eitfx.results.checks.check import Doubt, Facts, model_misses
+
+
+def missed(facts: Facts) -> Doubt | None:
+    reference = facts.problem.calibration.reference
+    if reference is None or not reference.missed:
+        return None
+    return model_misses(
+        f"the background alone misses the reference by {reference.miss:.0%} (it is "
+        f"{reference.over_model:.3g} times the model's voltages)",
+        "Check the geometry, the electrodes' order and the units.",
+    )
+
+
+def swapped(facts: Facts) -> Doubt | None:
+    reference = facts.problem.calibration.reference
+    if reference is None or not reference.swapped:
+        return None
+    return model_misses(
+        "they look more like the background than the reference does", "Are the two swapped?"
+    )

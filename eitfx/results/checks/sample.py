@@ -1,0 +1,65 @@
+"""Whether the sample is large and sound enough to stand for the posterior."""
+
+from eitfx.results.checks.check import Doubt, Facts, Topic
+from eitfx.sampling.estimate import LEAST_ESS
+
+_LEAST_ESS_A_SHIFT = 4  # with fewer, a ratio's bias no longer falls as one over the nodes
+_MOST_FAILED = 0.02  # less than either tail of a 95% interval
+
+
+def approximation(facts: Facts) -> Doubt | None:
+    if (proposal := facts.plan.proposal).exact:
+        return None
+    return Doubt(
+        f"APPROXIMATION: this is the {proposal.title or proposal.name}, not the posterior.",
+        'Its margins are unchecked; use proposal = "auto" for the posterior.',
+        Topic.SAMPLE,
+    )
+
+
+def collapse(facts: Facts) -> Doubt | None:
+    estimate, proposal = facts.sample.estimate, facts.plan.proposal
+    if estimate.ess >= LEAST_ESS:
+        return None
+    state = "TOO FEW SAMPLES" if estimate.ess > estimate.samples / 2 else "COLLAPSED SAMPLE"
+    other = f', or proposal = "{"tempered" if proposal.adapted else "auto"}"'
+    return Doubt(
+        f"{state}: the effective sample size is {estimate.ess:.1f} of {estimate.samples:,}, "
+        "so the mean and margins are only a rough approximation of the posterior.",
+        f"Use more nodes{'' if proposal.last_resort else other}.",
+        Topic.SAMPLE,
+    )
+
+
+def few_nodes(facts: Facts) -> Doubt | None:
+    plan, ess = facts.plan, facts.sample.estimate.ess
+    if not plan.proposal.weighted or ess >= _LEAST_ESS_A_SHIFT * plan.settings.shifts:
+        return None
+    return Doubt(
+        f"TOO FEW NODES: each shift has under {_LEAST_ESS_A_SHIFT} effective samples, which "
+        "biases its ratio.",
+        "Use more nodes and fewer shifts.",
+        Topic.SAMPLE,
+    )
+
+
+def failed_nodes(facts: Facts) -> Doubt | None:
+    estimate = facts.sample.estimate
+    if estimate.failed <= _MOST_FAILED * estimate.samples:
+        return None
+    return Doubt(
+        f"{estimate.failed:,} of {estimate.samples:,} nodes failed to converge, so part of the "
+        "posterior may be missing.",
+        'Check that the prior\'s conductivity is always positive, or try proposal = "tempered".',
+    )
+
+
+def tolerance(facts: Facts) -> Doubt | None:
+    wanted, error = facts.plan.settings.tolerance, facts.sample.estimate.rms_error
+    if wanted is None or error <= wanted:
+        return None
+    return Doubt(
+        f"The R.M.S. error {error:.2g} is still above the tolerance {wanted:g} at the cap on "
+        "nodes.",
+        "Raise max_nodes to go on from here.",
+    )

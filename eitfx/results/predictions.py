@@ -1,0 +1,20 @@
+"""What a sample says of each reading."""
+
+import numpy as np
+
+from eitfx.calibration.problem import Problem
+from eitfx.sampling.sample import Sample
+
+
+def fit_table(problem: Problem, sample: Sample) -> dict[str, np.ndarray]:
+    """Measured against predicted voltages, the latter averaged over a few posterior draws."""
+    picks = np.searchsorted(sample.weights.cumsum(), (np.arange(16) + 0.5) / 16)
+    c = problem.calibration
+    protocol = c.data.protocol
+    predicted = protocol.readings(problem.posterior.resistance(sample.draws[picks]).mean(axis=0))
+    return {
+        "injection": protocol.pairs[:, 0] + 1,
+        "channel": protocol.pairs[:, 1] + 1,
+        "measured": c.signal,
+        "predicted": predicted - (c.data.voltages - c.signal),
+    }

@@ -1,0 +1,26 @@
+"""What is averaged over the posterior: each cell's conductivity, and then users' quantities."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+
+type Quantity = Callable[[Floats], Floats]
+type Quantities = Mapping[str, Quantity]
+
+
+def with_quantities(sigma: Floats, quantities: Quantities) -> Floats:
+    """``sigma``, ``(batch, cells)``, with a column more for each quantity."""
+    columns = []
+    for name, quantity in quantities.items():
+        columns.append(np.asarray(quantity(sigma.copy()), dtype=float))
+        if columns[-1].shape != (len(sigma),):
+            raise InputError(f"quantity '{name}' must take (batch, cells) to shape (batch,)")
+    return np.column_stack([sigma, *columns]) if columns else sigma
+
+
+def batch_size(cells: int, entries: int = 2**18, most: int = 256) -> int:
+    """A power of two of samples with about this many ``entries``; by default they stay in cache."""
+    return int(np.clip(2 ** int(np.log2(max(entries / cells, 1))), 8, most))

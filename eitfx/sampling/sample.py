@@ -1,0 +1,103 @@
+"""Running a plan to its end, with a checkpoint and a progress bar."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from eitfx.base.arrays import Floats
+from eitfx.base.files import PathLike
+from eitfx.base.parallel import log, on_first_rank
+from eitfx.measurements.data import Measurements
+from eitfx.sampling.checkpoint import Checkpoint
+from eitfx.sampling.estimate import Estimate
+from eitfx.sampling.estimator import Estimator
+from eitfx.sampling.mixing import Mixing, measure_mixing
+from eitfx.sampling.plan import Plan
+from eitfx.sampling.quantities import Quantities
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All that a run has learnt of the posterior.
+
+    Attributes:
+        estimate: The moments of the conductivity and of the ``quantities``, from every node.
+        draws, weights: A weighted sample of the parameters, of bounded size. Shifts count alike.
+        nodes: Per shift.
+        history: Nodes, R.M.S. error and effective sample size, at each power of two.
+        mixing: Of the Markov chains, if the draws came from some.
+    """
+
+    estimate: Estimate
+    quantities: Quantities
+    draws: Floats
+    weights: Floats
+    nodes: int
+    history: Sequence[tuple[int, float, float]]
+    mixing: Mixing | None
+
+
+@dataclass(frozen=True)
+class Resume:
+    """Where a run of these ``data`` keeps its checkpoint, and whether another's may be replaced."""
+
+    path: PathLike
+    data: Sequence[Measurements]
+    overwrite: bool
+
+
+def draw_sample(
+    plan: Plan, quantities: Quantities, resume: Resume | None, *, progress: bool
+) -> Sample:
+    log.info("Sampling with the proposal '%s' (%s).", plan.proposal.name, plan.reason)
+    estimator, store = Estimator(plan, quantities), None
+    if resume is not None:
+        store = Checkpoint(Path(resume.path), estimator, resume.data)
+        load = partial(store.load, plan.most, resume.overwrite)
+        estimator.state = on_first_rank(load, plan.proposal.target.comm) or estimator.state
+    estimate, state = _run(estimator, store, progress), estimator.state
+
+    draws, weights = zip(*(tally.sample(estimator.kept) for tally in state.tallies), strict=True)
+    chains = plan.proposal.chains
+    return Sample(
+        estimate,
+        quantities,
+        np.vstack(draws),
+        np.concatenate(weights) / len(weights),
+        state.nodes,
+        state.history,
+        None if chains is None else measure_mixing(estimator.posterior, draws, chains),
+    )
+
+
+def _run(estimator: Estimator, store: Checkpoint | None, progress: bool) -> Estimate:
+    """Sample to the plan's nodes, and then double them until it is satisfied."""
+    plan, state = estimator.plan, estimator.state
+    nodes, shifts, comm = plan.nodes, len(state.tallies), plan.proposal.target.comm
+    while nodes < state.nodes:
+        nodes = min(2 * nodes, plan.most)
+    with tqdm(
+        initial=state.nodes * shifts,
+        total=nodes * shifts,
+        unit=" samples",
+        unit_scale=True,
+        mininterval=0.5,
+        smoothing=0,
+        file=sys.stderr,
+        disable=not progress or comm.rank > 0,
+    ) as bar:
+        while True:
+            for done in estimator.advance(nodes, comm):
+                bar.update(done * shifts - bar.n)
+                if store is not None:
+                    on_first_rank(partial(store.save, state, now=done == nodes), comm)
+            estimate = estimator.estimate()
+            if nodes == plan.most or plan.satisfied(estimate):
+                return estimate
+            nodes = min(2 * nodes, plan.most)
+            bar.total = nodes * shifts
