@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401 (before DOLFINx)
@@ -16,12 +18,30 @@ from eitfx.cli import main
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 STUDIES = ROOT / "tests" / "studies"
+FORMAT_1 = ROOT / "tests" / "format-1"
+CONTROL = ROOT / "tests" / "cases" / "control"
+PROGRAM = Path(sys.executable).with_name("eitfx")
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+# Experiment 1, shortened, and for any folder.
+STUDY = (
+    (STUDIES / "experiment1.toml")
+    .read_text()
+    .replace("../reference", str(REFERENCE))
+    .replace("8192", "64")
+)
 
 
 def pytest_configure():
     # The tests run side by side, one a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("LP_NUM_THREADS", "1")
+
+
+def finished(command, cwd=None, **variables):
+    environment = os.environ | variables
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=240, cwd=cwd, env=environment
+    )
 
 
 def relative_error(values, exact):
@@ -112,6 +132,15 @@ def public_data():
     if not os.environ.get("EITFX_DATA"):
         pytest.skip("set EITFX_DATA to a folder with kit4/, ktc2023/ and lattice/")
     return Path(os.environ["EITFX_DATA"]).absolute()
+
+
+@pytest.fixture
+def study(tmp_path):
+    def write(text=STUDY, encoding="utf-8"):
+        (tmp_path / "étude 1.toml").write_text(text, encoding=encoding)
+        return tmp_path / "étude 1.toml"
+
+    return write
 
 
 @pytest.fixture

@@ -40,9 +40,16 @@ def claimed(folder: Path, *, wait: bool) -> Iterator[None]:
 
 def _lock(path: Path, wait: bool) -> tuple[int, bool]:
     """The open lock file, and whether it is really locked."""
+    tries = 100
     while True:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except (FileNotFoundError, FileExistsError):
+            # The last holder may have removed the folder just then, but not again and again.
+            if (tries := tries - 1) == 0:
+                raise
+            continue
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         except BlockingIOError:

@@ -26,12 +26,13 @@ from eitfx.base.errors import SolverError
 from eitfx.base.files import PARTIAL, atomically, cache_folder
 
 _SOURCE = Path(__file__).with_name("kernel.c")
+_CODE = _SOURCE.read_text(encoding="utf-8")
 # No -ffast-math: a failed factorisation must come back as NaN.
 _FLAGS = ("-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared")
 # Each form is assembled only a few times, so compiling fast matters more than running fast.
 _FORM_FLAGS = ["-O0", "-g0"]
 ffi = cffi.FFI()
-ffi.cdef(_SOURCE.read_text().split("/* interface */")[1])
+ffi.cdef(_CODE.split("/* interface */")[1])
 
 
 def compile_blocks(blocks: Sequence[Sequence[ufl.Form | None]]) -> Any:
@@ -86,7 +87,7 @@ def kernel() -> Any:
     compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
     native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
     try:
-        name = f"kernel-{fingerprint(_SOURCE.read_text(), _FLAGS, _processor())}.so"
+        name = f"kernel-{fingerprint(_CODE, _FLAGS, _processor())}.so"
         if not (library := cache_folder() / name).exists():
             with atomically(library) as scratch:
                 command = [

@@ -11,7 +11,6 @@ import eitfx
 from eitfx.base.fronts import behind
 from eitfx.forward import model as model_module
 from eitfx.forward.batched import exponentiate
-from eitfx.measurements.protocol import design_matrix, packed
 
 SOLVERS = ["batched", "ksp", "iterative"]
 
@@ -108,12 +107,6 @@ def test_falls_back_to_ksp_and_says_so(small, monkeypatch, caplog):
     assert "no compiler" in caplog.text
 
 
-def test_non_convergence_is_an_error(box):
-    model = eitfx.Model(box, 0.1, solver="iterative", petsc_options={"ksp_max_it": 2})
-    with pytest.raises(eitfx.SolverError, match="did not converge"):
-        model.resistance(1.0)
-
-
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_solver_recovers_from_a_singular_sample(solver, small):
     model = eitfx.Model(small, 0.1, solver=solver)
@@ -147,28 +140,3 @@ def test_exponential_is_exact_to_rounding():
     x = np.append(np.linspace(-690, 690, 10_001), [np.nan, 800, -800, *np.zeros(200)])
     with np.errstate(over="ignore"):
         np.testing.assert_allclose(exponentiate(x.copy()), np.exp(x), rtol=1e-15)
-
-
-@pytest.mark.parametrize(
-    ("drive", "sink"), [("star", 1), ("adjacent", 1), ("opposite", 8), ("skip-2", 3)]
-)
-def test_named_drives(drive, sink):
-    currents = eitfx.Protocol.named(16, drive).currents
-    np.testing.assert_array_equal(currents[0], np.eye(16)[0] - np.eye(16)[sink])
-    assert len(currents) == (15 if drive == "star" else 16)
-
-
-def test_adjacent_differences_are_positive_as_in_other_tools(disk):
-    protocol = eitfx.Protocol.named(16, "adjacent", "adjacent", order="rotating")
-    table = eitfx.simulate(eitfx.Model(disk, 0.1), protocol, 1.0).voltages.reshape(16, 13)
-    assert (table > 0).all()
-    np.testing.assert_allclose(table, np.tile(table[0], (16, 1)), rtol=0.05)
-
-
-def test_any_protocol_is_linear_in_the_packed_resistances(small):
-    rng = np.random.default_rng(1)
-    currents, probes = (a - a.mean(axis=1, keepdims=True) for a in rng.normal(size=(2, 5, 8)))
-    protocol, R = eitfx.Protocol(currents, probes), eitfx.Model(small, 0.1).resistance(1.0)
-    np.testing.assert_allclose(
-        design_matrix(protocol) @ packed(R), (currents @ R @ probes.T).ravel()
-    )

@@ -1,6 +1,5 @@
 """Programs written against release 1.0.0 keep working, and get the same numbers."""
 
-import functools
 import json
 
 import numpy as np
@@ -14,7 +13,16 @@ NUMBERS = {
     record.pop("run"): record
     for record in map(json.loads, (runs.HERE / "numbers.jsonl").read_text().splitlines())
 }
+SAME_ROUNDING = runs.arithmetic() == (runs.HERE / "arithmetic.txt").read_text().strip()
+SENSITIVE = ("rto", "laplace", "tempered")  # to rounding; see the README
 WORDING = {"verdict", "doubts", "warnings", "notes"}
+
+# The corrections. Stated errors now include the ratio estimator's bias, so they may have grown.
+ERRORS = (".rms_error", ".error")
+# And these chains, of 96 steps, were trusted although they had not mixed.
+NOW_DOUBTED = {"2d-basis-tempered", "3d-basis-tempered"}
+for name in NOW_DOUBTED:
+    NUMBERS[name]["summary"]["trusted"] = False
 
 
 def test_released_calls_mean_the_same():
@@ -55,9 +63,6 @@ def test_outputs_keep_their_files_keys_and_arrays():
             assert set(contents) <= set(today[command][name]), (command, name)
 
 
-outcome = functools.cache(runs.outcome)
-
-
 def assert_same(today, released, place=""):
     if isinstance(released, dict):
         for key in released.keys() - WORDING:
@@ -66,6 +71,9 @@ def assert_same(today, released, place=""):
         assert len(today) == len(released), place
         for ours, theirs in zip(today, released, strict=True):
             assert_same(ours, theirs, place)
+    elif place.endswith(ERRORS):
+        # The bias is no larger than the farthest of four shifts, over ¾.
+        assert released * (1 - 1e-6) <= today < 4.2 * released, place
     elif isinstance(released, float):
         # Evidence is maximised by iteration, which magnifies rounding.
         rel = 1e-4 if "calibration" in place else 1e-6
@@ -76,11 +84,11 @@ def assert_same(today, released, place=""):
 
 @pytest.mark.parametrize("name", NUMBERS)
 def test_numbers_are_the_same(name):
-    today, released = outcome(name), NUMBERS[name]
+    today, released = runs.outcome(name), NUMBERS[name]
     proposal = released["summary"]["settings"]["sampling"]["proposal"]
-    same_rounding = runs.arithmetic() == (runs.HERE / "arithmetic.txt").read_text().strip()
-    if same_rounding or proposal not in ("rto", "laplace", "tempered"):
+    if SAME_ROUNDING or proposal not in SENSITIVE:
         assert_same(today, released)
+        assert_error_grew_only_with_uneven_weights(today["summary"], released["summary"])
         return
     for part in ("calibration", "fit", "settings", "method"):
         assert_same(today["summary"][part], released["summary"][part], part)
@@ -88,3 +96,9 @@ def test_numbers_are_the_same(name):
     errors = [run["summary"]["rms_error"] for run in (today, released)]
     means = (run["arrays"]["mean"][:-1] for run in (today, released))
     np.testing.assert_allclose(*means, atol=5 * np.hypot(*errors))
+
+
+def assert_error_grew_only_with_uneven_weights(today, released):
+    unevenness = released["samples"] / released["ess"] - 1
+    most = 1e-6 + (0 if released["log_evidence_is_approximate"] else unevenness / 4)
+    assert today["rms_error"] == pytest.approx(released["rms_error"], rel=most)

@@ -46,6 +46,17 @@ def test_many_shifts_of_few_nodes_are_doubted(experiment):
     assert "TOO FEW NODES" in summary["doubts"][0]
 
 
+@pytest.mark.parametrize(("nodes", "shifts"), [(32, 2048), (16, 1024), (64, 512)])
+def test_the_ratios_bias_is_in_the_stated_error(nodes, shifts, experiment, disk):
+    exact, _ = reference_posterior("experiment1", disk)
+    options = {"quantities": {"average": lambda sigma: sigma.mean(axis=1)}}
+    result = experiment(options, proposal="prior", nodes=nodes, shifts=shifts)
+    true, stated = abs(result.arrays["mean"] - exact).max(), result.summary["rms_error"]
+    assert stated / 3 < true < 2 * stated
+    average = result.summary["quantities"]["average"]
+    assert abs(average["mean"] - exact.mean()) < 3 * average["error"]
+
+
 def test_rates():
     study = eitfx.Study(STUDIES / "experiment1.toml", {"sampling.nodes": 4096})
     curves = eitfx.convergence(study, ["mc", "qmc", "adapted"]).curves

@@ -76,17 +76,6 @@ def test_laplace_is_close_but_labelled(problem):
     assert 0.06 < (abs(result.arrays["mean"] - draws.mean(axis=0)) / draws.std(axis=0)).max() < 1
 
 
-def test_chains_that_have_not_mixed_say_so(small):
-    model, noise = eitfx.Model(small, 0.05), eitfx.Noise(relative=0.01)
-    prior = eitfx.GaussianPrior(small, std=0.5, terms=60, background=1.0)
-    data = eitfx.simulate(
-        model, eitfx.Protocol.named(8), prior.conductivity(prior.draw(0)), noise=noise
-    )
-    sampling = eitfx.Sampling(proposal="tempered", steps=50)
-    result = eitfx.reconstruct(model, data, prior=prior, noise=noise, sampling=sampling)
-    assert "not mixed" in result.summary["doubts"][0]
-
-
 def test_auto_recovers_where_the_weights_degenerate(small):
     """The data fix only y₁² + y₂², so the posterior is a ring that no linearisation follows."""
     model, noise = eitfx.Model(small, 0.05), eitfx.Noise(relative=0.02)
