@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import InputError, suggestion
 from eitfx.base.parallel import log
+from eitfx.geometry.curved import curved_like, is_curved, straightened
 from eitfx.geometry.raw import (
     Group,
     RawMesh,
@@ -27,54 +29,16 @@ from eitfx.geometry.raw import (
 
 type Field = ArrayLike | fem.Function | Callable[[Floats], ArrayLike] | Mapping[str, float]
 
+_CURVED = (
+    "The mesh has curved cells. Voltages are computed on them; volumes, midpoints, pictures and "
+    "saved meshes use only their corners."
+)
 
-class Domain:
-    """A body, meshed with triangles or tetrahedra, and the electrodes on its boundary.
 
-    Args:
-        mesh: A DOLFINx mesh on ``MPI.COMM_SELF``.
-        facet_tags: Its electrodes, ordered by tag.
-        cell_tags: Its regions, which are named by their tags.
-        tags: The facet tags that are electrodes, in order. By default, all.
-
-    Attributes:
-        mesh: The DOLFINx mesh. Arrays over cells follow its numbering.
-        facet_tags: Electrode ``k`` has tag ``k``, counted from 1.
-        electrodes: How many electrodes there are.
-        regions: A mask of the cells for each named region.
-    """
+class _Tagged:
+    """A mesh and the facets of its electrodes, taken on trust."""
 
     def __init__(
-        self,
-        mesh: meshes.Mesh,
-        facet_tags: meshes.MeshTags,
-        cell_tags: meshes.MeshTags | None = None,
-        *,
-        tags: Sequence[int] | None = None,
-    ) -> None:
-        if mesh.comm.size > 1:
-            raise InputError("every rank needs the whole mesh; create it on MPI.COMM_SELF")
-        if mesh.basix_cell().name not in ("triangle", "tetrahedron"):
-            raise InputError(f"{mesh.basix_cell().name} cells are not supported; use simplices")
-        dimension = mesh.topology.dim
-        if facet_tags.dim != dimension - 1:
-            raise InputError(f"facet_tags marks entities of dimension {facet_tags.dim}, not facets")
-        facets = [
-            Group(int(tag), "", _corners(mesh, dimension - 1, facet_tags.find(tag)))
-            for tag in np.unique(facet_tags.values)
-        ]
-        raw = RawMesh(mesh.geometry.x, _corners(mesh, dimension), facets)
-        tags = [group.tag for group in facets] if tags is None else tags
-        checked(raw, tags)
-        regions = {}
-        if cell_tags is not None:
-            cells = np.arange(len(raw.cells))
-            regions = {
-                str(t): np.isin(cells, cell_tags.find(t)) for t in np.unique(cell_tags.values)
-            }
-        self._adopt(mesh, [group.members for group in pick_electrodes(raw, tags)], regions, ())
-
-    def _adopt(
         self,
         mesh: meshes.Mesh,
         facets: Sequence[Ints],
@@ -98,6 +62,45 @@ class Domain:
         self.facet_tags = meshes.meshtags(mesh, d, boundary[tag > 0], tag[tag > 0])
         for note in notes:
             log.info(note)
+
+
+class Domain(_Tagged):
+    """A body, meshed with triangles or tetrahedra, and the electrodes on its boundary.
+
+    Args:
+        mesh: A DOLFINx mesh on ``MPI.COMM_SELF``.
+        facet_tags: Its electrodes, ordered by tag.
+        cell_tags: Its regions, which are named by their tags.
+        tags: The facet tags that are electrodes, in order. By default, all.
+
+    Attributes:
+        mesh: The DOLFINx mesh. Arrays over cells follow its numbering.
+        facet_tags: Electrode ``k`` has tag ``k``, counted from 1.
+        electrodes: How many electrodes there are.
+        regions: A mask of the cells for each named region.
+    """
+
+    def __init__(
+        self,
+        mesh: meshes.Mesh,
+        facet_tags: meshes.MeshTags,
+        cell_tags: meshes.MeshTags | None = None,
+        *,
+        tags: Sequence[int] | None = None,
+    ) -> None:
+        _require_usable(mesh)
+        dimension = mesh.topology.dim
+        facets = [
+            Group(int(tag), "", _corners(mesh, dimension - 1, entities))
+            for tag, entities in _tagged("facet_tags", facet_tags, mesh, dimension - 1).items()
+        ]
+        raw = RawMesh(mesh.geometry.x, _corners(mesh, dimension), facets)
+        tags = [group.tag for group in facets] if tags is None else tags
+        checked(raw, tags)
+        parts = {} if cell_tags is None else _tagged("cell_tags", cell_tags, mesh, dimension)
+        regions = {str(t): np.isin(np.arange(len(raw.cells)), part) for t, part in parts.items()}
+        electrodes = [group.members for group in pick_electrodes(raw, tags)]
+        super().__init__(mesh, electrodes, regions, [_CURVED] if is_curved(mesh) else [])
 
     def __repr__(self) -> str:
         return (
@@ -182,19 +185,23 @@ def domain_of(raw: RawMesh, tags: Sequence[int] | None = None) -> Domain:
         for group in raw.cell_groups
     }
     domain = Domain.__new__(Domain)  # its constructor would check everything again
-    domain._adopt(mesh, facets, regions, raw.notes)  # noqa: SLF001 (this module's own)
+    _Tagged.__init__(domain, mesh, facets, regions, raw.notes)
     return domain
 
 
 def refine(domain: Domain) -> tuple[Domain, Ints]:
     """The refined domain, and the cell of ``domain`` that each of its cells came from."""
     d = domain.dimension
-    domain.mesh.topology.create_entities(1)
+    coarse = straightened(domain.mesh) if is_curved(domain.mesh) else domain.mesh
+    coarse.topology.create_entities(1)
     option = meshes.RefinementOption.parent_cell_and_facet
-    mesh, parent, parent_facet = meshes.refine(domain.mesh, partitioner=None, option=option)
+    mesh, parent, parent_facet = meshes.refine(coarse, partitioner=None, option=option)
     mesh.topology.create_connectivity(d - 1, d)
-    fine = Domain(mesh, meshes.transfer_meshtag(domain.facet_tags, mesh, parent, parent_facet))
+    facet_tags = meshes.transfer_meshtag(domain.facet_tags, mesh, parent, parent_facet)
     parent = parent[mesh.topology.original_cell_index]  # DOLFINx has renumbered the cells
+    if is_curved(domain.mesh):
+        mesh = curved_like(mesh, domain.mesh, parent)
+    fine = Domain(mesh, facet_tags)
     fine.regions = {name: mask[parent] for name, mask in domain.regions.items()}
     return fine, parent
 
@@ -218,6 +225,37 @@ def region(domain: Domain, name: str) -> Mask:
         hint = suggestion(name, domain.regions) if domain.regions else "it has none"
         raise InputError(f"the mesh has no region '{name}'; {hint}")
     return domain.regions[name]
+
+
+def _require_usable(mesh: meshes.Mesh) -> None:
+    if not isinstance(mesh, meshes.Mesh):
+        raise InputError(f"mesh is a {type(mesh).__name__}; give a DOLFINx mesh, or use read_mesh")
+    if mesh.comm.size > 1:
+        raise InputError("every rank needs the whole mesh; create it on MPI.COMM_SELF")
+    if (cell := mesh.basix_cell().name) not in ("triangle", "tetrahedron"):
+        raise InputError(f"{cell} cells are not supported; use simplices (triangles or tetrahedra)")
+    if (dtype := mesh.geometry.x.dtype) != np.float64:
+        raise InputError(f"the mesh has {dtype} coordinates; create it with dtype=np.float64")
+
+
+def _tagged(name: str, tags: meshes.MeshTags, mesh: meshes.Mesh, dimension: int) -> dict[Any, Ints]:
+    """The entities with each tag. They are checked, because DOLFINx crashes on wrong numbers."""
+    top = mesh.topology.dim
+    kind = "cells" if dimension == top else "facets"
+    if not (hasattr(tags, "topology") and hasattr(tags, "indices")):
+        raise InputError(f"{name} is a {type(tags).__name__}; give DOLFINx MeshTags of the {kind}")
+    if tags.dim != dimension:
+        raise InputError(f"{name} marks entities of dimension {tags.dim}, not {kind}")
+    ours, theirs = (t.connectivity(t.dim, 0).array for t in (mesh.topology, tags.topology))
+    if not np.array_equal(ours, theirs):
+        raise InputError(f"{name} belongs to another mesh; make the tags on this one")
+    mesh.topology.create_entities(dimension)
+    count, entities = mesh.topology.index_map(dimension).size_local, tags.indices
+    if (wrong := entities[(entities < 0) | (entities >= count)]).size:
+        raise InputError(f"{name} marks number {wrong[0]}, but the {kind} are 0 to {count - 1}")
+    if (wrong := tags.values[tags.values % 1 != 0]).size and kind == "facets":
+        raise InputError(f"{name} has the value {wrong[0]}; give whole numbers")
+    return {tag: entities[tags.values == tag] for tag in np.unique(tags.values)}
 
 
 def _corners(mesh: meshes.Mesh, dimension: int, entities: Ints | None = None) -> Ints:
