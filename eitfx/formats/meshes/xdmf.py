@@ -1,49 +1,61 @@
 """XDMF meshes with facet tags, as DOLFINx, legacy DOLFIN and meshio write them.
 
-DOLFINx's own reader has to be told the names of the grids, and meshio's takes only one grid.
+DOLFINx's own reader has to be told the names of the grids, and meshio's takes only one grid and
+ignores the byte order and offset of binary data.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
-import h5py
 import numpy as np
 
 from eitfx.base import limits
 from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, located
-from eitfx.base.files import require_file
+from eitfx.base.files import decode
 from eitfx.formats.format import File, Format
 from eitfx.formats.meshes.options import Options
+from eitfx.formats.meshes.xdmf_arrays import array_in
 from eitfx.geometry.raw import Group, RawMesh, number_rows
 
-_CORNERS = {
-    "polyline": 2,
-    "edge_3": 2,
-    "triangle": 3,
-    "triangle_6": 3,
-    "tetrahedron": 4,
-    "tetrahedron_10": 4,
+_SIMPLICES = {  # their corners, and all their nodes
+    "polyline": (2, 2),
+    "edge_3": (2, 3),
+    "triangle": (3, 3),
+    "triangle_6": (3, 6),
+    "tetrahedron": (4, 4),
+    "tetrahedron_10": (4, 10),
 }
-_MIXED = {1: 1, 2: 2, 4: 3, 6: 4}  # XDMF's codes, and their corners
+_MIXED = {1: (1, 1), 2: (2, 2), 4: (3, 3), 6: (4, 4), 34: (2, 3), 36: (3, 6), 38: (4, 10)}
 
 type Block = tuple[Floats | None, Ints, Ints | None]
 """The points if the grid has its own, simplices of one kind, and their tags if any."""
 
 
-def _array(element: ElementTree.Element, folder: Path) -> np.ndarray:
-    item = element.findall("DataItem")[0]
-    text, shape = (item.text or "").strip(), [int(n) for n in item.attrib["Dimensions"].split()]
-    if np.prod(shape, dtype=float) > 12 * limits.CELLS:
-        raise InputError(f"it is larger than the limit of {limits.CELLS:,} cells")
-    if item.get("Format", "XML") == "XML":
-        return np.array(text.split(), dtype=float).reshape(shape)
-    name, _, dataset = text.rpartition(":")
-    with located(folder / name):
-        require_file(folder / name, limits.MESH_BYTES)
-    with h5py.File(folder / name) as file:
-        return file[dataset][()].reshape(shape)
+def _is_whole(values: np.ndarray) -> bool:
+    return bool(((abs(values.astype(float)) < 2**63) & (values == values.round())).all())
+
+
+def _points(geometry: ElementTree.Element, folder: Path) -> Floats:
+    kind = (geometry.get("GeometryType") or geometry.get("Type", "XYZ")).upper()
+    if kind not in ("XY", "XYZ"):
+        raise InputError(f"the geometry '{kind}' is not supported; write it as XY or XYZ")
+    points = array_in(geometry, folder).astype(float)
+    return points if points.ndim == 2 else points.reshape(-1, len(kind))
+
+
+def _tags(grid: ElementTree.Element, folder: Path) -> Ints | None:
+    """The likeliest of the whole numbers on the cells. Others, such as conductivities, are not."""
+    attributes = [a for a in grid.findall("Attribute") if a.get("Center") == "Cell"]
+    attributes.sort(
+        key=lambda a: ("physical" not in a.get("Name", ""), "geometrical" in a.get("Name", ""))
+    )
+    arrays = (array_in(attribute, folder).ravel() for attribute in attributes)
+    # Legacy DOLFIN marks what is untagged with the largest unsigned number.
+    arrays = (np.where(values.astype(float) < 2**31, values, 0) for values in arrays)
+    return next((values.astype(int) for values in arrays if _is_whole(values)), None)
 
 
 def _mixed(codes: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -52,76 +64,93 @@ def _mixed(codes: Ints) -> Iterator[tuple[Ints, Ints]]:
     while at < len(codes):
         if codes[at] not in _MIXED:
             raise InputError("it has cells other than triangles or tetrahedra; mesh it with those")
-        corners, at = _MIXED[codes[at]], at + (2 if codes[at] <= 2 else 1)
-        rows.append(codes[at : (at := at + corners)])
+        (corners, nodes), at = _MIXED[codes[at]], at + (2 if codes[at] <= 2 else 1)
+        if at + nodes > len(codes):
+            raise InputError("its last cell is cut short; export it again")
+        rows.append(codes[at : at + corners])
+        at += nodes
     sizes = np.array([len(row) for row in rows])
     for size in np.unique(sizes):
         places = np.flatnonzero(sizes == size)
         yield np.array([rows[k] for k in places]), places
 
 
-def _blocks(path: Path) -> Iterator[Block]:
-    for grid in ElementTree.parse(path).iter("Grid"):
+def _blocks(file: File) -> Iterator[Block]:
+    folder = file.path.parent
+    # As text, since an editor that changes the encoding leaves the declaration as it was.
+    for grid in ElementTree.fromstring(decode(file.content).strip()).iter("Grid"):
         if (topology := grid.find("Topology")) is None:
             continue
         geometry = grid.find("Geometry")
-        points = None if geometry is None else _array(geometry, path.parent)
+        points = None if geometry is None else _points(geometry, folder)
         kind = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
-        attributes = [a for a in grid.findall("Attribute") if a.get("Center") == "Cell"]
-        attributes.sort(
-            key=lambda a: ("physical" not in a.get("Name", ""), "geometrical" in a.get("Name", ""))
-        )
-        tags = _array(attributes[0], path.parent).ravel().astype(int) if attributes else None
-        cells = _array(topology, path.parent).astype(np.int64)
+        tags = _tags(grid, folder)
+        if not _is_whole(cells := array_in(topology, folder)):
+            raise InputError("its Topology has other than whole numbers; export it again")
+        cells = cells.astype(np.int64) - int(topology.get("BaseOffset", 0))
         if kind == "mixed":
             for rows, places in _mixed(cells.ravel()):
                 yield points, rows, None if tags is None else tags[places]
-        elif kind in _CORNERS:
-            yield points, cells[:, : _CORNERS[kind]], tags
+        elif kind in _SIMPLICES:
+            corners, nodes = _SIMPLICES[kind]
+            rows = cells if cells.ndim == 2 else cells.reshape(-1, nodes)
+            yield points, rows[:, :corners], tags
         elif kind != "polyvertex":
             raise InputError(f"it has cells of type '{kind}'; mesh with triangles or tetrahedra")
 
 
-def _read(file: File, options: Options) -> RawMesh:
-    """The mesh in ``file``, with its tags and those in the file of facets. Tag 0 means untagged."""
-    options.refuse_size()
-    files = [file.path] if options.facets is None else [file.path, options.facets]
+def _assembled(blocks: list[Block]) -> RawMesh:
+    """The first block of the highest dimension, with the tags of all. Tag 0 means untagged."""
+    corners = max((rows.shape[1] for _, rows, _ in blocks), default=0)
+    meshes = [(p, rows) for p, rows, _ in blocks if rows.shape[1] == corners and p is not None]
+    if corners < 3 or not meshes:
+        raise InputError("it has no triangles or tetrahedra; give the file with the cells")
+    points, cells = meshes[0]
+    facet_groups, cell_groups = [], []
+    for own, rows, tags in blocks:
+        if tags is None or rows.shape[1] < corners - 1:
+            continue
+        if own is not None and not np.array_equal(own[:, : corners - 1], points[:, : corners - 1]):
+            raise InputError("the tags are on other points than the mesh; write both from one mesh")
+        marked = [int(tag) for tag in np.unique(tags) if tag > 0]
+        if rows.shape[1] < corners:
+            facet_groups += [Group(tag, "", rows[tags == tag]) for tag in marked]
+        else:
+            mine, theirs = np.split(number_rows(np.vstack([cells, rows])), [len(cells)])
+            cell_groups += [
+                Group(t, "", np.flatnonzero(np.isin(mine, theirs[tags == t]))) for t in marked
+            ]
+    if not facet_groups:
+        raise InputError('it lacks facet tags; if they are apart, add [mesh] facets = "..."')
+    return RawMesh(points, cells, _joined(facet_groups), _joined(cell_groups))
+
+
+def _joined(groups: list[Group]) -> list[Group]:
+    """One group for each tag, which several grids may use."""
+    members: dict[int, list[Ints]] = {}
+    for group in groups:
+        members.setdefault(group.tag, []).append(group.members)
+    return [Group(tag, "", np.concatenate(parts)) for tag, parts in members.items()]
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
     try:
-        for path in files:
-            with located(path):
-                require_file(path, limits.MESH_BYTES)
-        blocks = [block for path in files for block in _blocks(path)]
-        corners = max(rows.shape[1] for _, rows, _ in blocks)
-        points, cells = next(
-            (p, r) for p, r, _ in blocks if r.shape[1] == corners and p is not None
-        )
-        facet_groups, cell_groups = [], []
-        for own, rows, tags in blocks:
-            if tags is None or rows.shape[1] < corners - 1:
-                continue
-            if own is not None and not np.array_equal(
-                own[:, : corners - 1], points[:, : corners - 1]
-            ):
-                raise InputError(
-                    "the tags are on other points than the mesh; write both from one mesh"
-                )
-            marked = [int(tag) for tag in np.unique(tags) if 0 < tag < 2**31]
-            if rows.shape[1] < corners:
-                facet_groups += [Group(tag, "", rows[tags == tag]) for tag in marked]
-            else:
-                mine, theirs = np.split(number_rows(np.vstack([cells, rows])), [len(cells)])
-                cell_groups += [
-                    Group(t, "", np.flatnonzero(np.isin(mine, theirs[tags == t]))) for t in marked
-                ]
+        yield
     except InputError:
         raise
-    except (ElementTree.ParseError, OSError, LookupError, ValueError, StopIteration) as error:
+    except (ElementTree.ParseError, OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"this is not a whole XDMF mesh ({error}); export it again") from None
-    if corners < 3 or not facet_groups:
-        raise InputError(
-            'it lacks cells or facet tags; if the tags are apart, add [mesh] facets = "..."'
-        )
-    return RawMesh(points, cells, facet_groups, cell_groups)
+
+
+def _read(file: File, options: Options) -> RawMesh:
+    options.refuse_size()
+    with _refusing_damage():
+        blocks = list(_blocks(file))
+        if options.facets is not None:
+            with located(options.facets), _refusing_damage():
+                blocks += _blocks(File(options.facets, limits.MESH_BYTES))
+        return _assembled(blocks)
 
 
 XDMF = Format("mesh in XDMF", lambda file: file.path.suffix.lower() in (".xdmf", ".xmf"), _read)
