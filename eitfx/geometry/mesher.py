@@ -14,21 +14,30 @@ from typing import Any
 from eitfx.base.errors import InputError, SolverError
 from eitfx.geometry.raw import Group, RawMesh
 
+# As a package of its own, because importing eitfx would start MPI and DOLFINx.
+_SERVE = """import sys
+sys.path.append(sys.argv[1])
+from gmsh_jobs.serving import serve
+serve(sys.argv[2])"""
+
 
 def run_gmsh(job: str, **arguments: object) -> Any:
-    """Run the function called ``job`` in `gmsh_jobs`, and return its result."""
+    """Run a ``job`` that `gmsh_jobs.serving` lists, and return its result."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer")
         process = subprocess.run(
-            [sys.executable, "-P", Path(__file__).with_name("gmsh_jobs.py"), answer],
+            [sys.executable, "-P", "-c", _SERVE, Path(__file__).parent, answer],
             input=pickle.dumps((job, arguments)),
             capture_output=True,
         )
-        if not answer.exists():
+        if not answer.exists() or not answer.stat().st_size:
             reason = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             if reason.startswith(("OSError", "ImportError", "ModuleNotFoundError")):
                 raise SolverError(f"gmsh cannot start ({reason}); see the installation manual")
-            raise InputError("gmsh crashed on it; if it is a file, it is damaged: export it again")
+            raise InputError(
+                "gmsh crashed on it, or ran out of memory; if it is a mesh file, it is damaged: "
+                "export it again"
+            )
         result = pickle.loads(answer.read_bytes())
     if isinstance(result, str):
         raise InputError(result)

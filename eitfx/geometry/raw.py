@@ -101,16 +101,22 @@ def checked(raw: RawMesh, tags: Sequence[int] | None = None) -> RawMesh:
     """``raw`` without unused points or repeated cells, its facet groups the electrodes in order."""
     if len(raw.cells) > limits.CELLS:
         raise InputError(f"{len(raw.cells):,} cells are over the limit of {limits.CELLS:,}")
+    if raw.cells.size == 0 or raw.cells.min() < 0 or raw.cells.max() >= len(raw.points):
+        raise InputError("there are no cells, or they refer to missing points; export it again")
+    _check_points(raw)
     electrodes = pick_electrodes(raw, tags)
     require_count("the number of electrodes", len(electrodes), 2, limits.ELECTRODES)
-    for indices in (raw.cells, *(group.members for group in electrodes)):
+    for group in electrodes:
+        indices = group.members
         if indices.size == 0 or indices.min() < 0 or indices.max() >= len(raw.points):
-            raise InputError("a group is empty or refers to missing points; export the mesh again")
+            raise InputError(
+                f"electrode {group} is empty or refers to missing points; export the mesh again"
+            )
 
     _, first, new_cell = np.unique(number_rows(raw.cells), return_index=True, return_inverse=True)
     _check_electrodes(raw.points, raw.cells[first], electrodes)
     used, cells = np.unique(raw.cells[first], return_inverse=True)
-    points = _flattened(raw.points[used], cells.shape[1] - 1)
+    points = np.ascontiguousarray(raw.points[used, : cells.shape[1] - 1], dtype=np.float64)
     _check_cells(points, cells)
     return RawMesh(
         points,
@@ -125,16 +131,25 @@ def _near(points: Floats) -> str:
     return "near (" + ", ".join(f"{x:.4g}" for x in points.mean(axis=0)) + ")"
 
 
-def _flattened(points: Floats, dimension: int) -> Floats:
-    if not np.isfinite(points).all():
+def _check_points(raw: RawMesh) -> None:
+    points, dimension = raw.points[np.unique(raw.cells)], raw.cells.shape[1] - 1
+    if not (abs(points) < 1e75).all():  # or else volumes overflow
         raise InputError("some coordinates are not finite; export the mesh again")
     extent = np.ptp(points, axis=0)
-    if len(extent) < dimension or extent[dimension:].sum() > 1e-8 * extent.max():
+    if len(extent) < dimension:
+        raise InputError(f"its points have only {len(extent)} coordinates; export the mesh again")
+    cure = (
+        "only the surface of a 3D body is meshed (no tetrahedra); give it "
+        'Physical Volume("body") = {...}; and mesh with gmsh -3'
+    )
+    if extent[dimension:].sum() > 1e-8 * extent.max():
+        raise InputError(f"its triangles are not in a plane z = constant, so it seems that {cure}")
+    named = [g for g in raw.cell_groups if _ELECTRODE_NAME.fullmatch(g.name.strip())]
+    if dimension == 2 and named and not raw.facet_groups:
         raise InputError(
-            "it has only triangles, and they are not in a plane z = constant; for a 3D body add "
-            'Physical Volume("body") = {...}; and mesh with gmsh -3'
+            f"electrode {named[0]} is made of triangles, so it seems that {cure} "
+            "(in 2D, an electrode is a Physical Curve)"
         )
-    return np.ascontiguousarray(points[:, :dimension], dtype=np.float64)
 
 
 def _check_cells(points: Floats, cells: Ints) -> None:

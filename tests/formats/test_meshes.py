@@ -57,6 +57,7 @@ def meshed(tmp_path):
         "Mesh.Binary = 1;",
         "Mesh.MshFileVersion = 2.2;",
         "Mesh.MshFileVersion = 2.2; Mesh.Binary = 1;",
+        "Mesh.MshFileVersion = 2.2; Mesh 2; PartitionMesh 2; Save 'à b.msh'; Abort;",
         "Mesh.SaveAll = 1;",
         "Mesh.ElementOrder = 2;",
     ],

@@ -1,26 +1,97 @@
 """gmsh scripts, which are meshed on reading."""
 
+import re
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from eitfx.base import limits
+from eitfx.base.errors import InputError
 from eitfx.base.files import decode
 from eitfx.formats.format import File, Format
+from eitfx.formats.meshes.geo_files import scripts_of, stand_in
 from eitfx.formats.meshes.options import Options
-from eitfx.geometry.mesher import gmsh_mesh
-from eitfx.geometry.raw import RawMesh
+from eitfx.geometry.gmsh_jobs import STOPPED
+from eitfx.geometry.mesher import gmsh_mesh, run_gmsh
+from eitfx.geometry.raw import RawMesh, cell_diameters
+
+_STRING = r""""[^"]*"|'[^']*'"""
+_ARGUMENTS = rf"""(?:{_STRING}|[^;"'])*+;"""
+_MESH = r"Mesh(?=\s*\(|\s+(?!View\b)\w)"  # and neither Mesh.Option nor Background Mesh View[0]
+_EXIT = r"Exit\s*0?\s*;"
+# Exit would end gmsh before it has answered. This error, which the job expects, ends the script.
+_STOP = f'General.AbortOnError = 2; Error("{STOPPED}");'
+# gmsh's size is a target, which the longest edge of a cell exceeds by less than this factor.
+_OVERSHOOT = 2.5
 
 
 def _read(file: File, options: Options) -> RawMesh:
     options.refuse_facets()
-    text, path = decode(file.content).lstrip(), file.path
-    with tempfile.TemporaryDirectory() as folder:
-        # Scripts find what they include beside themselves, so the original is used if it can be.
-        if file.head.lstrip()[:3] != text.encode()[:3]:
-            path = Path(folder, "copy.geo")
-            path.write_text(text, encoding="utf-8")
-        return gmsh_mesh(
-            "read", path=str(path), script=True, size=options.size, max_cells=limits.CELLS
+    size = None if options.size is None else float(options.size)
+    scripts = scripts_of(file.path, decode(file.content))
+    scripts = {path: _contained(text, k > 0) for k, (path, text) in enumerate(scripts.items())}
+    # A script that meshes itself runs first only so far, to see whether the mesh would be huge.
+    if (unmeshed := _before_meshing(scripts, _STOP)) != scripts:
+        _run(run_gmsh, "check_script", unmeshed, size)
+    if size is None:
+        return _run(gmsh_mesh, "run_script", scripts, size)
+    sized = _before_meshing(scripts, f"Mesh.MeshSizeMax = {size!r};")
+    raw = _run(gmsh_mesh, "run_script", sized, size)
+    _check_size(raw, size)
+    return raw
+
+
+def _edited(text: str, command: str, edit: Callable[[re.Match[str]], str]) -> str:
+    """``text`` with each ``command`` edited, except in comments and strings."""
+    pattern = rf"(?s)//[^\n]*|/\*.*?\*/|{_STRING}|(?<![\w.])({command})"
+    return re.sub(pattern, lambda match: edit(match) if match[1] else match[0], text)
+
+
+def _contained(text: str, included: bool) -> str:
+    """The script without Exit, and without saving files that it cannot go on to read."""
+
+    def unsaved(save: re.Match[str]) -> str:
+        needed = re.search(r"Merge|Include|FromFile|System", save.string[save.end() :])
+        return save[0] if needed else "\n" * save[0].count("\n")
+
+    text = _edited(text, rf"""Save(?=[\s("']){_ARGUMENTS}""", unsaved)
+    if included:
+        crash = 'Error("gmsh crashes on Abort in an included file; use If and EndIf, or Exit");'
+        text = _edited(text, r"Abort\s*;", lambda _: crash)
+    text = _edited(text, _EXIT, lambda _: _STOP)
+    return _edited(text, r"Exit\b[^;]*;", lambda _: 'Error("the script exits with a failure");')
+
+
+def _before_meshing(scripts: Mapping[Path, str], statement: str) -> dict[Path, str]:
+    return {
+        path: _edited(text, _MESH, lambda _: f"{statement} Mesh") for path, text in scripts.items()
+    }
+
+
+def _run(runner: Callable[..., Any], job: str, scripts: dict[Path, str], size: float | None) -> Any:
+    with tempfile.TemporaryDirectory() as root:
+        path = stand_in(scripts, Path(root))
+        try:
+            return runner(job, path=str(path), size=size, max_cells=limits.CELLS)
+        except InputError as error:
+            raise InputError(str(error).replace(root, "")) from None
+
+
+def _check_size(raw: RawMesh, size: float) -> None:
+    """A script can fix cells that ``size`` has no hold on."""
+    diameters = cell_diameters(raw.points, raw.cells)
+    if (typical := np.median(diameters)) > _OVERSHOOT * size:
+        raise InputError(
+            f"size is {size:g}, but the script makes cells of about {typical:.3g} (by Transfinite, "
+            "Layers, Mesh.MeshSizeFactor or a merged mesh); change the script, or leave size out"
+        )
+    if not size / 2 < diameters.max() < _OVERSHOOT * size:
+        raw.notes.append(
+            f"The largest cell measures {diameters.max():.3g} although size is {size:g}: the "
+            "script's own sizes or its geometry decide."
         )
 
 

@@ -1,11 +1,11 @@
 """gmsh's own meshes, in and out."""
 
+import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from eitfx.base import limits
 from eitfx.base.errors import InputError
 from eitfx.base.files import PathLike, atomically, decode
 from eitfx.formats.format import File, Format
@@ -16,7 +16,11 @@ from eitfx.geometry.raw import RawMesh
 
 
 def _is_plain(file: File) -> bool:
-    return file.head.startswith((b"$MeshFormat\n", b"$MeshFormat\r\n"))
+    """Whether gmsh reads it as it is: binary, or text that no editor has changed."""
+    if not file.head.startswith((b"$MeshFormat", b"$Comments")):
+        return False
+    binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", file.head) is not None
+    return binary or b"\r" not in file.content
 
 
 def _recognises(file: File) -> bool:
@@ -29,11 +33,18 @@ def _read(file: File, options: Options) -> RawMesh:
     options.refuse_size()
     options.refuse_facets()
     with tempfile.TemporaryDirectory() as folder:
-        path = file.path
-        if not _is_plain(file):  # an editor has saved it
-            path = Path(folder, "copy.msh")
+        # Under a name of ours: gmsh goes by the suffix, and runs any NAME.opt that lies beside it.
+        path = Path(folder, "mesh.msh")
+        if _is_plain(file):
+            path.symlink_to(file.path.absolute())
+        else:
             path.write_text(decode(file.content).lstrip(), encoding="utf-8")
-        return gmsh_mesh("read", path=str(path), script=False, size=None, max_cells=limits.CELLS)
+        with path.open("rb") as stream:
+            version_2 = re.search(rb"\$MeshFormat\s+2", stream.read(2**20)) is not None
+        try:
+            return gmsh_mesh("read", path=str(path), version_2=version_2)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), file.path.name)) from None
 
 
 MSH = Format("gmsh mesh", _recognises, _read)
