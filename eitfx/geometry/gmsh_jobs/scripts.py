@@ -63,10 +63,6 @@ def _open(path: str, size: float | None) -> list[str]:
     warnings = []
     with suppress(UnicodeDecodeError):
         warnings = [line[9:] for line in gmsh.logger.get() if line.startswith("Warning: ")]
-    if missing := [line for line in warnings if "Unable to open file" in line]:
-        raise Refusal(
-            f"gmsh reports: {missing[0]}; check its name, and that no script includes itself"
-        )
     return [f"gmsh reports: {line}." for line in warnings if "unknown" in line.lower()][:5]
 
 
