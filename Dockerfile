@@ -1,4 +1,5 @@
-FROM debian:trixie-slim
+# The DOLFINx wheel exists for no other platform. On an ARM machine, Docker emulates this one.
+FROM --platform=linux/amd64 debian:trixie-slim
 
 # gcc stays in the image: a new electrode count needs new forms, and a new processor a new kernel.
 COPY scripts/system-packages.txt /tmp/

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import InputError, suggestion
+from eitfx.base.fronts import behind
 from eitfx.base.parallel import log
 from eitfx.geometry.curved import curved_like, is_curved, straightened
 from eitfx.geometry.raw import (
@@ -47,7 +48,7 @@ class _Tagged:
     ) -> None:
         self.mesh, self.regions, self._notes = mesh, regions, tuple(notes)
         self.dimension: int = mesh.topology.dim
-        self.electrodes = len(facets)
+        self.electrodes, self._inner = len(facets), tuple(facets)
         self.points: Floats = mesh.geometry.x[:, : self.dimension].copy()
         self.cells: Ints = _corners(mesh, self.dimension)
 
@@ -208,9 +209,7 @@ def refine(domain: Domain) -> tuple[Domain, Ints]:
 
 def electrode_facets(domain: Domain) -> list[Ints]:
     """For each electrode, its facets as rows of point numbers."""
-    tags = domain.facet_tags
-    corners = _corners(domain.mesh, tags.dim, tags.indices)
-    return [corners[tags.values == k] for k in range(1, domain.electrodes + 1)]
+    return list(behind(domain))
 
 
 def equivalent_radius(domain: Domain) -> float:
