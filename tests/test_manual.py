@@ -3,12 +3,13 @@
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, STUDIES, ball, inclusions
+from conftest import ROOT, STUDIES, ball, finished, inclusions
 
 import eitfx
 from eitfx.study import schema
@@ -98,12 +99,46 @@ def test_python_snippets(page):
     assert names["R"].trace() < names["model"].resistance(1.0).trace()
 
 
+def test_each_extension_is_one_module_and_one_line(small):
+    shutil.copytree(ROOT / "eitfx", "eitfx", ignore=shutil.ignore_patterns("__pycache__"))
+    for block in blocks(ROOT / "docs" / "architecture.md", "python"):
+        path, line = re.match(r'# (\S+), listed as (".*")', block).groups()
+        Path(path).write_text(block, encoding="utf-8")
+        listing = Path(path).with_name("__init__.py")
+        text = listing.read_text(encoding="utf-8")
+        listing.write_text(text.replace("__name__,", f"__name__, {line},", 1), encoding="utf-8")
+
+    model, noise = eitfx.Model(small, 0.05), eitfx.Noise(relative=0.01)
+    data = eitfx.simulate(model, eitfx.Protocol.named(8), lambda x: np.exp(0.2 * x[0]), noise=noise)
+    voltages = np.where(np.arange(56) % 7, data.voltages, np.nan)
+    Path("data.toy").write_text(" ".join(["TOY", *map(str, voltages)]))
+    eitfx.write_mesh(small, "tank.msh")
+    Path("study.toml").write_text("""
+        mesh.file = "tank.msh"
+        electrodes.contact_impedance = 0.05
+        data.file = "data.toy"
+        prior = { kind = "tilt", slope = 0.1, background = 1.0 }
+        sampling.proposal = "shifted"
+    """)
+    run = finished([sys.executable, "-m", "eitfx", "reconstruct", "study.toml", "-o", "out", "-j1"])
+    assert run.returncode == 0, run.stderr
+    result = eitfx.load("out")
+    np.testing.assert_allclose(
+        np.log(result.arrays["mean"]), 0.2 * small.midpoints[:, 0], atol=0.05
+    )
+    assert result.summary["settings"]["prior"]["kind"] == "tilt"
+    assert result.summary["method"] == "shifted proposal, lattice rule"
+    assert "offset" in result.summary["calibration"]["noise"]
+    assert "There are only 48 readings. Use more injections." in result.summary["doubts"]
+
+
 def test_every_public_name_and_study_key_is_in_the_manual():
     python, studies = (
         (ROOT / "docs" / f).read_text(encoding="utf-8") for f in ("python.md", "studies.md")
     )
     assert not [name for name in eitfx.__all__ if f"`{name}`" not in python]
-    keys = {key for section in schema.Section.__subclasses__() for key in section.model_fields}
+    sections = *schema.Section.__subclasses__(), schema.Prior
+    keys = {key for section in sections for key in section.model_fields}
     assert not [key for key in keys if not re.search(rf"[`.\[]{key}\b", studies)]
 
 

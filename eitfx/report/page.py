@@ -86,7 +86,7 @@ def write_report(result: Result, folder: Path, path: Path) -> None:
         fit=_figure(folder / "fit.png", s["fit"]["verdict"])
         + _table(row for row in _flat(s["calibration"]) if row[0] != "reference"),
         convergence=_figure(
-            folder / "history.png", "The sampling error, from the spread of the shifts."
+            folder / "history.png", "The sampling error, from the shifts' spread and bias."
         )
         + _table((name, s[name]) for name in numbers),
         settings=_table(_flat(s["settings"] | {"versions": s["versions"]})),
