@@ -124,7 +124,7 @@ def test_each_extension_is_one_module_and_one_line(small):
     assert run.returncode == 0, run.stderr
     result = eitfx.load("out")
     np.testing.assert_allclose(
-        np.log(result.arrays["mean"]), 0.2 * small.midpoints[:, 0], atol=0.05
+        np.log(result.arrays["mean"]), 0.2 * result.domain.midpoints[:, 0], atol=0.01
     )
     assert result.summary["settings"]["prior"]["kind"] == "tilt"
     assert result.summary["method"] == "shifted proposal, lattice rule"
