@@ -140,6 +140,8 @@ def test_every_public_name_and_study_key_is_in_the_manual():
     sections = *schema.Section.__subclasses__(), schema.Prior
     keys = {key for section in sections for key in section.model_fields}
     assert not [key for key in keys if not re.search(rf"[`.\[]{key}\b", studies)]
+    on_priors = studies.partition("### `[prior]`")[2].partition("###")[0]
+    assert not [key for key in schema.Prior.model_fields if f"`{key}`" not in on_priors]
 
 
 @each_script("demo_forward.py")

@@ -13,7 +13,7 @@ from eitfx.forward.system import System
 from eitfx.measurements.protocol import packed
 
 type Tangent = tuple[Floats, Floats]
-"""``(scale, basis)`` stands for ∂σ/∂y = diag(scale) · basis, of shape ``(cells, parameters)``."""
+"""``(scale, basis)`` stands for the derivative diag(scale) · basis, ``(cells, parameters)``."""
 
 _BLOCK = 2**18  # entries of ∂R/∂σ that exist at one time
 
@@ -41,7 +41,7 @@ def sensitivities(
 def conductivity_jacobian(
     system: System, potentials: Floats, tangents: Sequence[Tangent]
 ) -> Floats:
-    """∂R/∂y for the parameters of each tangent in turn, with no array of readings × cells."""
+    """∂R/∂y for each tangent ∂σ/∂y in turn, with no array of readings × cells."""
     L = system.electrodes
     columns = []
     for scale, basis in tangents:

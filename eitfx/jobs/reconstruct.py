@@ -81,16 +81,19 @@ def reconstruct(
     resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite)
 
     with threadpool_limits(1), speaking_for(comm):
+        # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
         problem = formulate(model, data, reference, behind(prior), noise)
         plan = make_plan(problem, sampling or Sampling(), comm)
         sample = draw_sample(plan, quantities or {}, resume, progress=progress)
-        facts = Facts(problem, plan, sample)
-        cells = describe_cells(problem, sample, level, threshold)
-        summary = summarise(facts, judge(facts), cells, noise)
-        fit = fit_table(problem, sample)
 
+        # Say what the sample shows, and whether to trust it.
+        cells = describe_cells(problem, sample, level, threshold)
+        fit = fit_table(problem, sample)
+        facts = Facts(problem, plan, sample)
+        doubts = judge(facts)
+        summary = summarise(facts, doubts, cells, noise)
         for warning in summary["warnings"]:
-            if warning not in behind(model).warnings:
+            if warning not in behind(model).warnings:  # those were logged when it was built
                 log.warning(warning)
     summary["seconds"] = time.perf_counter() - began
     return Result(model.domain, cells.arrays, summary, fit, Kept(cells.quantiles, comm))

@@ -23,7 +23,9 @@ class Contrast(ABC):
         """Parameters ``(batch, terms)`` to a new array ``(batch, cells)``, positive or NaN."""
 
     def tangent(self, y: Floats) -> Tangent | None:
-        """The derivative of the logarithm at one point, or None to have it taken by differences."""
+        """The derivative of its *logarithm* at ``y`` of shape ``(terms,)``, or None to have it
+        taken by differences. It is diag(scale) · basis, given as ``(scale, basis)``.
+        """
         return None
 
     @property

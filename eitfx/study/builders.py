@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import InputError, located
@@ -105,7 +106,20 @@ def build_prior(settings: Settings, domain: Domain, **changes: Any) -> Prior:
     given |= {"background": background, "known": [n for n, r in regions.items() if r.known]}
     with located("[prior]"):
         build = next(each.build for each in KINDS if each.name == kind)
-        return build(domain, **_arguments(build, f"the prior '{kind}'", given))
+        arguments = _arguments(build, f"the prior '{kind}'", given)
+        _require_within_bounds(build, settings.prior.given("kind", "background"))
+        return build(domain, **arguments)
+
+
+def _require_within_bounds(function: Callable[..., Any], given: dict[str, Any]) -> None:
+    """The schema takes whatever any prior takes for a key. This one may take less."""
+    parameters = inspect.signature(function, eval_str=True).parameters
+    for key, value in given.items():
+        try:
+            TypeAdapter(parameters[key].annotation).validate_python(value)
+        except ValidationError as error:
+            wish = error.errors()[0]["msg"].removeprefix("Input ")
+            raise InputError(f"{key} is {value}, but {wish}") from None
 
 
 def _regional(settings: Settings, domain: Domain, elsewhere: float) -> Floats:

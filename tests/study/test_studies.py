@@ -1,12 +1,16 @@
 """Study files as people type them."""
 
+import re
 import shutil
+from typing import Annotated
 
 import numpy as np
 import pytest
 from conftest import REFERENCE, STUDY
+from pydantic import Field
 
 import eitfx
+from eitfx.priors.prior import Kind
 
 WRONG = [
     ("nodes =", "nodse =", "line 23: sampling.nodse is not a known key; did you mean 'nodes'?"),
@@ -64,3 +68,15 @@ def test_damaged_studies_give_settings_or_a_message(study):
         except eitfx.InputError as error:
             refused += "étude 1.toml" in str(error)
     assert refused > 100
+
+
+def test_a_priors_own_bounds_hold_where_another_takes_more(study, monkeypatch):
+    def few(domain, *, terms: Annotated[int, Field(le=6)] = 2, length=1, background=None, known=()):
+        return eitfx.SinePrior(domain, terms=terms)
+
+    monkeypatch.setattr("eitfx.study.builders.KINDS", [Kind("sine", few)])
+    text = re.sub(r"\n(decay|amplitude) = .*", "", STUDY).replace("length = 14.0", "")
+    with pytest.raises(
+        eitfx.InputError, match="terms is 20, but should be less than or equal to 6"
+    ):
+        eitfx.Study(study(text)).reconstruct()

@@ -1,5 +1,7 @@
 """Structure finer than the prior can draw, as white noise in log σ."""
 
+import math
+
 import numpy as np
 
 from eitfx.base.arrays import Floats
@@ -16,5 +18,8 @@ def _effect(body: Body) -> Floats:
 
 
 FINE_STRUCTURE = Source(
-    "fine structure", _effect, "A prior with more terms or a shorter length would draw more of it."
+    "fine structure",
+    _effect,
+    "A prior with more terms or a shorter length would draw more of it.",
+    math.inf,
 )

@@ -1,6 +1,5 @@
 """What a source of error is, and what its effect may depend on."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,14 +23,15 @@ class Source[Given]:
         effect: At size 1: a factor ``(n, q)`` of its covariance or, for the instrument's errors,
             standard deviations ``(n,)`` of independent ones. None where it does not apply.
         advice: A sentence for when it dominates.
-        most: Its size has a flat prior up to this.
+        most: Its size has a flat prior up to this. An error that looks like a body needs a bound,
+            or it can take the whole signal for itself.
         excuses: Whether what it explains is no fault. It matters for the model's errors only.
     """
 
     name: str
     effect: Callable[[Given], Floats | None]
     advice: str
-    most: float = math.inf
+    most: float
     excuses: bool = True
 
 

@@ -11,7 +11,13 @@ from eitfx.sampling.sample import Sample
 
 @dataclass(frozen=True)
 class Facts:
-    """What was to be sampled, how, and what came of it."""
+    """What was to be sampled, how, and what came of it.
+
+    Attributes:
+        problem: The ``posterior``, its ``mode`` and ``fit``, and the ``calibration`` with its data.
+        plan: The ``proposal``, and the user's ``settings``.
+        sample: The ``estimate`` of the moments, and weighted ``draws`` of the parameters.
+    """
 
     problem: Problem
     plan: Plan
