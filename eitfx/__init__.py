@@ -13,10 +13,10 @@ from mpi4py import MPI as _MPI  # noqa: F401  (has to be loaded before DOLFINx)
 
 from eitfx.base.errors import InputError, SolverError
 from eitfx.base.parallel import abort_together as _abort_together
-from eitfx.formats.measurements.reading import read_measurements
+from eitfx.formats.measurements.reading import read_measurements, read_recording
 from eitfx.formats.measurements.writing import write_measurements
 from eitfx.formats.meshes.msh import write_mesh
-from eitfx.formats.meshes.reading import read_mesh
+from eitfx.formats.meshes.reading import read_mesh, read_model
 from eitfx.forward.forms import complete_electrode_model
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import simulate
@@ -27,6 +27,7 @@ from eitfx.jobs.reconstruct import reconstruct
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.recording import Recording
 from eitfx.priors.basis import BasisPrior
 from eitfx.priors.level_set import InclusionPrior
 from eitfx.priors.matern import GaussianPrior
@@ -39,6 +40,7 @@ from eitfx.results.stored import load
 from eitfx.sampling.settings import Sampling
 from eitfx.study.convergence import convergence
 from eitfx.study.study import Study
+from eitfx.study.survey import inspect_file
 
 __version__ = _metadata.version("eitfx")
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "Noise",
     "Prior",
     "Protocol",
+    "Recording",
     "Result",
     "Sampling",
     "SinePrior",
@@ -64,10 +67,13 @@ __all__ = [
     "disk",
     "draw_mesh",
     "ellipse",
+    "inspect_file",
     "load",
     "outline",
     "read_measurements",
     "read_mesh",
+    "read_model",
+    "read_recording",
     "reconstruct",
     "save",
     "show",

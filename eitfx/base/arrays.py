@@ -1,6 +1,7 @@
-"""Array types, their size, and a fingerprint of their contents."""
+"""Array types, and what every package asks of arrays."""
 
 import hashlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,23 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def distinct(rows: np.ndarray) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, in order; and which of them each row is."""
+    _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return np.sort(first), first.argsort().argsort()[which.ravel()]
+
+
 def fingerprint(*items: object) -> str:
-    """A digest of arrays (by content) and plain values (by ``repr``)."""
+    """A digest of arrays and files (by content) and plain values (by ``repr``)."""
     digest = hashlib.sha256()
     for item in items:
         if isinstance(item, np.ndarray):
             digest.update(repr(item.shape).encode() + item.tobytes())
+        elif isinstance(item, Path):  # as an array of its bytes, which may not fit in memory
+            digest.update(repr((item.stat().st_size,)).encode())
+            with item.open("rb") as file:
+                while block := file.read(2**20):
+                    digest.update(block)
         else:
             digest.update(repr(item).encode())
     return digest.hexdigest()[:20]

@@ -21,8 +21,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error).replace(f"{place}: ", "")
-        raise InputError(f"{place}: {message}") from None
+        error.args = (f"{place}: {str(error).replace(f'{place}: ', '')}",)
+        raise
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:

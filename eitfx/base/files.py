@@ -15,7 +15,7 @@ type PathLike = str | os.PathLike[str]
 PARTIAL = ".partial-"  # starts the name of whatever is not whole yet
 
 
-def require_file(path: Path, limit: int) -> None:
+def require_file(path: Path, limit: float) -> None:
     """``path`` must be a readable file of 1 to ``limit`` bytes."""
     try:
         if not path.is_file():
@@ -33,18 +33,21 @@ def require_file(path: Path, limit: int) -> None:
         )
 
 
+def encoding_of(raw: bytes) -> str:
+    """The Unicode encoding that the start of a file shows; if it shows none, UTF-8."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if raw[:200].count(0) > len(raw[:200]) / 3:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
 def decode(raw: bytes) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or the Windows code page, with any line ending."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")

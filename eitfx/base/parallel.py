@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import TracebackType
@@ -20,10 +20,18 @@ _speaks = ContextVar("speaks", default=WORLD.rank == 0)
 log.addFilter(lambda record: _speaks.get())
 
 
-@contextmanager
-def speaking_for(comm: MPI.Intracomm) -> Iterator[None]:
+def speaking_for(comm: MPI.Intracomm) -> AbstractContextManager[None]:
     """Let the first rank of ``comm`` log, which elsewhere only the world's first does."""
-    token = _speaks.set(comm.rank == 0)
+    return _speaking(comm.rank == 0)
+
+
+def silently() -> AbstractContextManager[None]:
+    return _speaking(False)
+
+
+@contextmanager
+def _speaking(speaks: bool) -> Iterator[None]:
+    token = _speaks.set(speaks)
     try:
         yield
     finally:

@@ -55,7 +55,8 @@ class Calibration:
         leak: For each reading, how much common-mode voltage its channel lets through.
         reference: What the reference showed, if there is one.
         faults: What was left out.
-        warnings: What else the user should know.
+        warnings: What else needs attention.
+        notes: What was assumed in reading the data and the reference.
     """
 
     unknowns: Unknowns
@@ -66,6 +67,7 @@ class Calibration:
     reference: Reference | None = None
     faults: tuple[Fault, ...] = ()
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def level_error(self) -> float:

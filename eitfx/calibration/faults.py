@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from eitfx.base.arrays import Floats, Ints, Mask
-from eitfx.measurements.protocol import Protocol, narrowed
+from eitfx.measurements.protocol import Protocol, active, describe, narrowed
 from eitfx.posterior.evidence import Covariance, Inverse
 
 _MOST = 8
@@ -70,17 +70,13 @@ def find_faults(
         sound = sound[~spoilt]
 
 
-def _active(patterns: Floats) -> Mask:
-    return abs(patterns) > 0.5 * abs(patterns).max(axis=1, keepdims=True)
-
-
 def _groups(protocol: Protocol) -> dict[str, Mask]:
     """For each kind of fault, a row for each possible one: the readings that it would spoil."""
     injection, channel = protocol.pairs.T
     return {
         "channel": channel == np.arange(len(protocol.probes))[:, None],
         "injection": injection == np.arange(len(protocol.currents))[:, None],
-        "electrode": (_active(protocol.currents)[injection] | _active(protocol.probes)[channel]).T,
+        "electrode": (active(protocol.currents)[injection] | active(protocol.probes)[channel]).T,
     }
 
 
@@ -127,12 +123,6 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
 def _describe(protocol: Protocol, kind: str, k: int) -> str:
     if kind == "reading":
         injection, channel = protocol.pairs[k]
-        parts = _describe(protocol, "channel", channel), _describe(protocol, "injection", injection)
+        parts = describe(protocol, "channel", channel), describe(protocol, "injection", injection)
         return " in ".join(parts)
-    if kind == "electrode":
-        return f"electrode {k + 1}"
-    ends = (
-        np.flatnonzero(_active(protocol.probes if kind == "channel" else protocol.currents)[k]) + 1
-    )
-    where = f" (electrode{'s' * (len(ends) > 1)} {' and '.join(map(str, ends))})"
-    return f"{kind} {k + 1}" + where * (len(ends) <= 2)
+    return f"electrode {k + 1}" if kind == "electrode" else describe(protocol, kind, k)

@@ -1,86 +1,118 @@
-"""Mistakes in how data were recorded, found by comparing them with a homogeneous body."""
+"""What a file left open, and mistakes in how it was described, from a homogeneous body."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from eitfx.base.arrays import Floats
-from eitfx.base.errors import InputError
+from eitfx.base.errors import InputError, located
 from eitfx.base.fronts import behind
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import require_electrodes
 from eitfx.geometry.domain import electrode_facets
-from eitfx.measurements.data import Measurements
+from eitfx.measurements.data import Measurements, Signs
 from eitfx.measurements.protocol import grounded
+from eitfx.measurements.usual import arrangements, distance, in_toml, usual_protocols
+
+# Data nearer than this to a homogeneous body are not questioned. A mistaken skip is the subtlest
+# mistake, and among 32 electrodes it is 0.04 or more away.
+_NEAR_SIGN, _NEAR_PROTOCOL = 0.1, 0.03
+_FAINT = 0.1  # of the median reading: an object can turn the sign of one that is smaller
 
 
 def typical_impedance(model: Model) -> float:
     """A good contact on a body of conductivity 1: a few hundredths of an electrode's width."""
-    domain = model.domain
-    width = np.mean(
-        [np.ptp(domain.points[f.ravel()], axis=0).max() for f in electrode_facets(domain)]
-    )
-    return 0.02 * float(width)
+    points = model.domain.points
+    widths = [np.ptp(points[f.ravel()], axis=0).max() for f in electrode_facets(model.domain)]
+    return 0.02 * float(np.mean(widths))
 
 
-def _distance(measured: Floats, modelled: Floats) -> float:
-    """One minus the cosine of their angle, clipped so that a few wild readings do not decide."""
-
-    def unit(values: Floats) -> Floats:
-        bound = np.quantile(abs(values), 0.85) or abs(values).max()
-        values = np.clip(values / (bound or 1), -1, 1)
-        return values / (np.linalg.norm(values) or 1)
-
-    return float(1 - unit(measured) @ unit(modelled))
+def _far_better(other: float, claimed: float, near: float = _NEAR_SIGN) -> bool:
+    return claimed > near and other < min(claimed / 4, 0.4)
 
 
 def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]]:
-    """``data`` and warnings, unless a known mistake explains them far better than what they claim
-    to be."""
-    require_electrodes(model, data.protocol, data.name)
-    if not data.voltages.any():
-        raise InputError(f"{data.name}: every voltage is zero; check the recording")
-    protocol, warnings = data.protocol, []
-    if not any(
-        rows[used, -1].any()
-        for rows, used in zip((protocol.currents, protocol.probes), protocol.pairs.T, strict=True)
-    ):
+    """``data`` with their signs, and warnings; unless a known mistake explains them far better
+    than what they claim to be."""
+    protocol = data.protocol
+    require_electrodes(model, protocol, data.name)
+    warnings = [f"{data.name}: {warning}" for warning in behind(data).warnings]
+    injection, channel = protocol.pairs.T
+    if not (protocol.currents[injection, -1].any() or protocol.probes[channel, -1].any()):
         warnings.append(
             f"{data.name} never uses electrode {protocol.electrodes}; is the count right?"
         )
     R = model.resistance(1.0, typical_impedance(model))
-    expected = data.protocol.readings(R)
-    claimed = _distance(data.voltages, expected)
-    flipped = _distance(-data.voltages, expected)
+    expected = protocol.readings(R)
+    with located(data.name):
+        if not data.voltages.any():
+            raise InputError("every voltage is zero; check the recording")
+        _require_best_protocol(data, R)
+        if behind(data).signs is Signs.NONE:
+            return _signed_like(data, expected), warnings
+        if not _is_reversed(data, expected):
+            return data, warnings
+    warnings.append(f"{data.name} has the opposite polarity to the protocol, and was negated.")
+    return replace(data, voltages=-data.voltages), warnings
 
-    def far_better(distance: float, than: float = claimed) -> bool:
-        return than > 0.1 and distance < min(than / 4, 0.4)
 
-    for rival in behind(data).rivals:
-        distance = _distance(rival.voltages, rival.protocol.readings(R))
-        if far_better(min(distance, 2 - distance), min(claimed, flipped)):
-            raise InputError(
-                f"{data.name}: the readings fit far better in the other order; switch [protocol] "
-                'order between "fixed" and "rotating"'
-            )
-    if far_better(flipped):
-        if behind(data).bare:
-            # Voltages alone carry no sign convention, so nothing in the file is contradicted.
-            warnings.append(
-                f"{data.name} has the opposite polarity to the protocol, and was negated."
-            )
-            return replace(data, voltages=-data.voltages), warnings
-        magnitudes = ", or are magnitudes only" if (expected < 0).all() else ""
+def _require_best_protocol(data: Measurements, R: Floats) -> None:
+    """Voltages alone may have been taken with any protocol that has as many."""
+    origin, L = behind(data), data.protocol.electrodes
+    claimed = distance(data.voltages, expected := data.protocol.readings(R), origin.signs)
+    if (data.voltages >= 0).all():
+        claimed = min(claimed, distance(data.voltages, expected, Signs.NONE))
+    if (vector := origin.vector) is None or claimed <= _NEAR_PROTOCOL:
+        return
+    rivals = arrangements([*origin.rivals, *usual_protocols(L)], len(vector))
+    distances = [rival.distance(vector, R, origin.signs) for rival in rivals]
+    if not rivals or not _far_better(min(distances), claimed, _NEAR_PROTOCOL):
+        return
+    # Of those that are about as good, the one that leaves out the fewest readings comes first.
+    best = next(r for r, d in zip(rivals, distances, strict=True) if d < 2 * min(distances) + 1e-3)
+    stated = behind(origin.rivals[0]).keys if origin.rivals else {}
+    changes = in_toml(best.keys, unlike=stated)
+    if not changes:
         raise InputError(
-            f"{data.name}: the voltages have the opposite "
-            f"polarity{magnitudes}; current is positive "
-            "into the body and a reading is plus − minus, so negate the voltages"
+            "the readings fit another of the protocols far better; give that one first"
         )
-    unsigned = _distance(data.voltages, grounded(protocol, abs(expected)))
-    if far_better(unsigned) or (
-        (data.voltages >= 0).all() and (expected < 0).mean() > 0.1 and unsigned < claimed
-    ):
+    what = (
+        "in the other order" if changes == in_toml({"order": best.keys["order"]}) else "otherwise"
+    )
+    remove = "" if "measure" in best.keys or "measure" not in stated else ", and no measure"
+    keys = ", ".join(changes) + remove
+    raise InputError(f"the readings fit far better {what}: with {keys} in [protocol]; set that")
+
+
+def _signed_like(data: Measurements, expected: Floats) -> Measurements:
+    """Magnitudes with the signs of the homogeneous body, and without those that it leaves open."""
+    faint = abs(expected) < _FAINT * np.median(abs(expected))
+    note = "The readings are magnitudes, and their signs are taken from a homogeneous body."
+    if faint.any():
+        note += f" {faint.sum()} that are too near zero there for a sure sign are left out."
+    voltages = np.where(faint, np.nan, np.sign(expected) * data.voltages)
+    return replace(data, voltages=voltages, notes=(*data.notes, note))
+
+
+def _is_reversed(data: Measurements, expected: Floats) -> bool:
+    """Whether every sign is the other way round, in a file that does not vouch for them."""
+    voltages, claimed = data.voltages, distance(data.voltages, expected)
+    if _far_better(distance(-voltages, expected), claimed):
+        if behind(data).signs is Signs.UP_TO_POLARITY:
+            return True
+        magnitudes = "; or for magnitudes, set [data] magnitudes = true" * bool(
+            (expected < 0).all()
+        )
         raise InputError(
-            f"{data.name}: the voltages look like magnitudes only; export them with their signs"
+            "the voltages have the opposite polarity; current is positive into the body and a "
+            f"reading is plus − minus, so negate the voltages{magnitudes}"
         )
-    return data, warnings
+    unsigned = distance(voltages, grounded(data.protocol, abs(expected)))
+    all_positive = (voltages >= 0).all() and (expected < 0).mean() > 0.1
+    if _far_better(unsigned, claimed) or (all_positive and unsigned < claimed):
+        cure = "set [data] magnitudes = true to take their signs from the model"
+        raise InputError(
+            "the voltages look like magnitudes only; "
+            + ("export them with their signs" if data.protocol.floating else cure)
+        )
+    return False

@@ -79,7 +79,9 @@ def _calibrate(
     else:
         reference, more = plausible(model, reference)
         c, warnings = by_reference(model, data, reference, prior, noise), warnings + more
-    return replace(c, warnings=(*warnings, *c.warnings))
+    both = (("data", data), ("reference", reference))
+    notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
+    return replace(c, warnings=(*warnings, *c.warnings), notes=tuple(notes))
 
 
 def _problem(model: Model, c: Calibration, errors: Errors | None) -> Problem:

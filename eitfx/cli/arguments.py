@@ -59,6 +59,13 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "name", nargs="?", default="experiment1", choices=names, help="default: %(default)s"
     )
+    inspect = command(commands.inspect)
+    inspect.add_argument("file", type=Path, metavar="FILE", help="or a folder of frames")
+    inspect.add_argument("--json", action="store_true", help="for programs")
+    inspect.add_argument("--variable", metavar="NAME", help="which, if the file has several")
+    inspect.add_argument(
+        "--first-electrode", type=int, choices=(0, 1), default=1, help="in a long table"
+    )
     mesh, simulate = command(commands.mesh, "FILE.msh"), command(commands.simulate, "FILE.csv")
     reconstruct, convergence = (
         command(commands.reconstruct, "DIR"),

@@ -1,5 +1,6 @@
 """What each command does. The first line of a docstring is its help."""
 
+import json
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -29,6 +30,8 @@ from eitfx.results.stored import SUMMARY, load
 from eitfx.study import convergence as errors
 from eitfx.study.settings import parse_value
 from eitfx.study.study import BUNDLED, Study
+from eitfx.study.survey import inspect_file
+from eitfx.study.template import as_text
 
 
 def _say(arguments: Namespace, text: object) -> None:
@@ -109,6 +112,16 @@ def demo(arguments: Namespace) -> None:
     on_first_rank(leave_copy)
     arguments.study = copy
     reconstruct(arguments)
+
+
+def inspect(arguments: Namespace) -> None:
+    """Say what a measurement or mesh file holds, and print a study to start from."""
+    options = {"variable": arguments.variable, "first_electrode": arguments.first_electrode}
+    facts = inspect_file(arguments.file, **options)
+    if WORLD.rank == 0:
+        print(
+            json.dumps(facts, indent=2) if arguments.json else as_text(facts).rstrip(), flush=True
+        )
 
 
 def mesh(arguments: Namespace) -> None:

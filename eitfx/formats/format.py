@@ -1,32 +1,58 @@
 """What a file format is: a test of whether a file is its own, and a reader."""
 
-from collections.abc import Callable, Iterable
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
-from eitfx.base.files import require_file
+from eitfx.base.files import encoding_of, require_file
 
 
 class File:
-    """A readable file of 1 to ``limit`` bytes.
+    """A readable file that is not empty, or a folder.
 
     Attributes:
         path: Where it is.
+        size: In bytes; 0 for a folder.
         head: Its first few thousand bytes, to recognise it by.
     """
 
     def __init__(self, path: Path, limit: int) -> None:
-        require_file(path, limit)
-        self.path = path
-        with path.open("rb") as stream:
-            self.head = stream.read(4096)
+        self.path, self.size, self.head, self._limit = path, 0, b"", limit
+        if not os.path.isdir(path):  # noqa: PTH112 (pathlib's raises where it may not look)
+            require_file(path, math.inf)
+            with path.open("rb") as stream:
+                self.size, self.head = path.stat().st_size, stream.read(4096)
+
+    def require_small(self) -> None:
+        """For readers that hold all of it in memory."""
+        require_file(self.path, self._limit)
 
     @cached_property
     def content(self) -> bytes:
+        self.require_small()
         return self.path.read_bytes()
+
+    @cached_property
+    def opening(self) -> str:
+        """The `head` as text, whatever it is."""
+        return self.head.decode(encoding_of(self.head), errors="replace")
+
+
+@contextmanager
+def damaged(cure: str = "save or copy it again") -> Iterator[None]:
+    """Around a library that parses a file: those raise nearly anything for one that is damaged."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"it is damaged or cut off ({type(error).__name__}); {cure}") from None
 
 
 @dataclass(frozen=True)
@@ -54,4 +80,6 @@ def format_of[G, C](file: File, formats: Iterable[Format[G, C]]) -> Format[G, C]
         if candidate.recognises(file):
             return candidate
         names.append(candidate.name)
+    if not file.size:
+        raise InputError("this is a folder, not a file; check the path")
     raise InputError(f"this is not a {', nor a '.join(names)}; check that it is the right file")

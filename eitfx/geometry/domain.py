@@ -190,6 +190,14 @@ def domain_of(raw: RawMesh, tags: Sequence[int] | None = None) -> Domain:
     return domain
 
 
+def with_notes(domain: Domain, *notes: str) -> Domain:
+    """``domain``, which has just been made, with more that was assumed for it."""
+    domain._notes += notes  # noqa: SLF001 (this module's own)
+    for note in notes:
+        log.info(note)
+    return domain
+
+
 def refine(domain: Domain) -> tuple[Domain, Ints]:
     """The refined domain, and the cell of ``domain`` that each of its cells came from."""
     d = domain.dimension

@@ -11,8 +11,8 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_count, require_positive
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.mesher import gmsh_mesh
-from eitfx.geometry.placement import place
 from eitfx.geometry.sizing import Shape
+from eitfx.geometry.wall import at_positions, in_rings, staggered
 
 
 def _patch(
@@ -40,7 +40,8 @@ def cylinder(
     diameter: float | None = None,
     first_angle: float = 0.0,
     clockwise: bool = False,
-    angles: Sequence[float] | None = None,
+    angles: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    positions: ArrayLike | None = None,
     size: float | None = None,
     max_diameter: float | None = None,
     refinement: float = 1.0,
@@ -55,6 +56,9 @@ def cylinder(
         width: Of rectangular electrodes, along the wall.
         electrode_height: Of rectangular electrodes; by default their width.
         diameter: Asks for round electrodes.
+        angles: Degrees from +x to each electrode of every ring; or a list of them for each ring.
+        positions: The centre of each electrode, on the wall, the top or the bottom, in place of
+            rings. On the top and bottom, the width is along x and the height along y.
 
     The other arguments are those of `disk`, with the cylinder seen from above.
     """
@@ -64,46 +68,55 @@ def cylinder(
         raise InputError(
             f"round electrodes of diameter {diameter:g} are too wide to fit; shrink them"
         )
-    along = width if diameter is None else 2 * radius * np.arcsin(diameter / (2 * radius))
-    given = None if angles is None else np.asarray(angles, dtype=float) / 360
-    spans = (
-        2
-        * np.pi
-        * place(electrodes, along, 2 * np.pi * radius, first_angle / 360, clockwise, given)
-    )
-    width = width or float(np.diff(spans[0])[0]) * radius
-    tall, levels = (
-        tall or min(width, height),
-        np.array([height / 2] if rings is None else rings, dtype=float),
-    )
-    require_count("the number of electrodes", len(spans) * len(levels), 2, limits.ELECTRODES)
-    # Rectangles may reach the rims, but a circle that only touches one cannot be meshed.
-    margin = (1e-4 if diameter else -1e-9) * height
-    if not (abs(levels - height / 2) + tall / 2 <= height / 2 - margin).all():
+    if positions is None and angles is not None and len(angles) and not np.isscalar(angles[0]):
+        positions, electrodes = staggered(radius, height, angles, rings, electrodes), None
+    elif positions is not None and (
+        rings is not None or angles is not None or first_angle or clockwise
+    ):
         raise InputError(
-            f"electrodes {tall:g} high do not fit between 0 and {height:g}; move the rings"
+            "positions place every electrode; give no rings, angles or direction with them"
         )
-    if (np.diff(np.sort(levels)) <= tall * (1 + 1e-4)).any():
-        raise InputError(f"electrodes {tall:g} high are too tall to fit; move the rings apart")
-
-    ends = np.sort(spans.ravel() % (2 * np.pi))
-    beyond = (ends - spans[0, 1] + 1e-9) % (2 * np.pi)
-    seam = spans[0, 1] + np.sort(beyond)[1] / 2  # in the gap after electrode 1
-    patches = [
-        np.round([angle, z / radius, width / radius, tall / radius], 10).tolist()
-        for z in levels
-        for angle in spans.mean(axis=1)
-    ]
+    if positions is None:
+        layout = in_rings(
+            radius,
+            height,
+            rings,
+            (width, tall),
+            diameter is not None,
+            electrodes,
+            first_angle,
+            clockwise,
+            angles,
+        )
+    elif width is None or tall is None:
+        raise InputError("electrodes at given positions need a width or a diameter; give one")
+    else:
+        layout = at_positions(
+            radius, height, _centers(positions, electrodes), (width, tall), diameter is not None
+        )
     build = partial(
         gmsh_mesh,
         "cylinder",
         height=round(height / radius, 10),
-        patches=patches,
+        patches=layout.patches,
         round_=diameter is not None,
-        seam=round(seam, 8),
+        seam=round(layout.seam, 8),
     )
-    shape = Shape(build, 3, np.pi * height / radius, min(width, tall) / radius, radius)
+    shape = Shape(build, 3, np.pi * height / radius, layout.narrowest / radius, radius)
     return shape.mesh(size, max_diameter, refinement)
+
+
+def _centers(positions: ArrayLike, count: int | None) -> Floats:
+    if np.shape(np.array(positions, dtype=object))[1:] != (3,):
+        raise InputError("give positions as a list of points [x, y, z]")
+    centers = np.array(positions, dtype=float)
+    if count not in (None, len(centers)):
+        raise InputError(
+            f"{len(centers)} positions are given for {count} electrodes; give one each"
+        )
+    if not np.isfinite(centers).all():
+        raise InputError("an electrode's position is not a finite number; correct it")
+    return centers
 
 
 def box(
@@ -139,12 +152,10 @@ def box(
         raise InputError("the electrodes of a box need a width or a diameter; give one")
     if positions is None:
         centers = _around(sides, electrodes, [sides[2] / 2] if rings is None else rings)
-    elif rings is not None or np.shape(np.array(positions, dtype=object))[1:] != (3,):
+    elif rings is not None:
         raise InputError("give positions as a list of points [x, y, z], and no rings with them")
-    elif len(centers := np.array(positions, dtype=float)) != (electrodes or len(centers)):
-        raise InputError(
-            f"{len(centers)} positions are given for {electrodes} electrodes; give one each"
-        )
+    else:
+        centers = _centers(positions, electrodes)
     require_count("the number of electrodes", len(centers), 2, limits.ELECTRODES)
 
     patches, halves = [], np.zeros_like(centers)

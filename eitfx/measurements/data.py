@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -10,17 +11,28 @@ from eitfx.base.errors import InputError
 from eitfx.measurements.protocol import Protocol, grounded, narrowed
 
 
+class Signs(Enum):
+    """What a file says of its readings' signs."""
+
+    GIVEN = auto()
+    UP_TO_POLARITY = auto()  # all of them may be the other way round
+    NONE = auto()  # they are magnitudes
+
+
 @dataclass(frozen=True)
 class Origin:
     """What a file left open.
 
     Attributes:
-        bare: It gave voltages alone, and so no sign convention.
-        rivals: Those voltages under the other protocols that they may belong to.
+        vector: All its numbers, if it gave voltages alone. They may belong to another protocol.
+        rivals: The protocol that it was read by, and others that the user thought possible.
+        warnings: What needs attention.
     """
 
-    bare: bool = False
-    rivals: tuple["Measurements", ...] = ()
+    signs: Signs = Signs.GIVEN
+    vector: Floats | None = None
+    rivals: Sequence[Protocol] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +44,21 @@ class Measurements:
         voltages: Their values; potentials are grounded to sum to zero in each injection.
         name: What messages call these measurements.
         missing: How many readings were left out.
+        notes: What was assumed in reading them from a file.
     """
 
     protocol: Protocol
     voltages: Floats
     name: str = "the data"
     missing: int = 0
+    notes: tuple[str, ...] = ()
     _inner: Origin = field(default=Origin(), repr=False)
 
     def __post_init__(self) -> None:
         if np.iscomplexobj(self.voltages):
-            raise InputError("the voltages are complex; give their real (in-phase) part")
+            raise InputError(
+                "the voltages are complex; give their in-phase part, or make an eitfx.Recording"
+            )
         voltages = np.asarray(self.voltages, dtype=float).ravel()
         if len(voltages) != len(self.protocol):
             raise InputError(
@@ -55,12 +71,6 @@ class Measurements:
         object.__setattr__(self, "protocol", protocol)
         object.__setattr__(self, "voltages", grounded(protocol, voltages[present]))
         object.__setattr__(self, "missing", self.missing + int((~present).sum()))
-
-
-def from_bare_vector(voltages: Floats, protocols: Sequence[Protocol]) -> Measurements:
-    """``voltages`` under the first of ``protocols``, with the others as rivals."""
-    chosen, *others = (Measurements(protocol, voltages) for protocol in protocols)
-    return replace(chosen, _inner=Origin(bare=True, rivals=tuple(others)))
 
 
 def subset(data: Measurements, readings: Mask | Ints) -> Measurements:

@@ -1,13 +1,28 @@
 """Which currents are driven and which voltages are read."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eitfx.base import limits
-from eitfx.base.arrays import Floats, Ints, Mask
+from eitfx.base.arrays import Floats, Ints, Mask, distinct
 from eitfx.base.errors import InputError, require_choice, require_count, suggestion
+
+
+@dataclass(frozen=True)
+class Listing:
+    """How files list a protocol's readings.
+
+    Attributes:
+        keys: The arguments of `Protocol.named` that give it, if any do.
+        among: Where its readings stand in a longer list that has those it leaves out too.
+    """
+
+    keys: Mapping[str, object] = field(default_factory=dict)
+    among: Mask | None = None
 
 
 class Protocol:
@@ -29,7 +44,7 @@ class Protocol:
     ) -> None:
         self.currents = _balanced(currents, "current pattern")
         self.electrodes = L = self.currents.shape[1]
-        self.floating = probes is None
+        self.floating, self._inner = probes is None, Listing()
         self.probes = np.eye(L) - 1 / L if probes is None else _balanced(probes, "probe")
         if self.probes.shape[1] != L:
             raise InputError(f"currents are for {L} electrodes, probes for {self.probes.shape[1]}")
@@ -50,36 +65,44 @@ class Protocol:
         current: float = 1.0,
         include_driven: bool = False,
         order: str = "fixed",
+        omit_neighbours: int = 0,
     ) -> "Protocol":
         """A standard protocol.
 
         Args:
             electrodes: How many there are.
             drive: ``"star"`` (from electrode 1 to each other one), ``"adjacent"``, ``"opposite"``
-                or ``"skip-k"`` (from each electrode to the one after the next k).
+                or ``"skip-k"`` (from each electrode to the one k + 1 further on, with k between).
             measure: One of the same names, for differences such as U₂ − U₁, signed as in pyEIT
                 and EIDORS. By default, potentials.
             current: The current of every injection.
             include_driven: Keep differences that involve a driven electrode.
             order: Each injection's differences start at electrode 1 (``"fixed"``) or at the
                 electrode where the current enters (``"rotating"``).
+            omit_neighbours: Also leave out differences that involve one of this many electrodes
+                on either side of a driven one.
         """
         require_count("electrodes", electrodes, 2, limits.ELECTRODES)
         require_choice("order", order, ("fixed", "rotating"))
-        pattern = _pattern(drive, electrodes)
+        require_count("omit_neighbours", omit_neighbours, 0, electrodes)
+        if include_driven and omit_neighbours:
+            raise InputError("include_driven and omit_neighbours contradict each other; give one")
+        pattern, keys = _pattern(drive, electrodes), dict[str, object](drive=drive, order=order)
         if measure is None:
-            return cls(current * pattern)
+            return with_listing(cls(current * pattern), Listing(keys))
+
         probes = -_pattern(measure, electrodes)
-        pairs = []
-        for k, injection in enumerate(pattern):
-            first = injection.argmax() if order == "rotating" else 0
-            channels = np.roll(np.arange(len(probes)), -first)
-            pairs += [
-                (k, m) for m in channels if include_driven or not (probes[m] * injection).any()
-            ]
-        if not pairs:
+        first = pattern.argmax(axis=1, keepdims=True) * (order == "rotating")
+        channels = (first + np.arange(len(probes))) % len(probes)
+        reach = range(-omit_neighbours, omit_neighbours + 1)
+        avoided = sum(np.roll(abs(pattern), k, axis=1) for k in reach) * (not include_driven)
+        kept = np.take_along_axis(avoided @ abs(probes.T), channels, axis=1) == 0
+        if not kept.any():
             raise InputError("every difference involves a driven electrode; set include_driven")
-        return cls(current * pattern, probes, np.array(pairs))
+        pairs = np.column_stack([np.nonzero(kept)[0], channels[kept]])
+        keys |= {"measure": measure, "include_driven": bool(include_driven)}
+        keys |= {"omit_neighbours": omit_neighbours}
+        return with_listing(cls(current * pattern, probes, pairs), Listing(keys, kept.ravel()))
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -88,6 +111,43 @@ class Protocol:
         """The readings ``(..., len(self))`` of resistance matrices ``(..., L, L)``."""
         table = self.currents @ resistance @ self.probes.T
         return grounded(self, table[..., self.pairs[:, 0], self.pairs[:, 1]])
+
+
+def with_listing(protocol: Protocol, listing: Listing) -> Protocol:
+    """``protocol``, which has just been made, with its ``listing``."""
+    protocol._inner = listing  # noqa: SLF001 (this module's own)
+    return protocol
+
+
+def of_readings(currents: Floats, probes: Floats) -> Protocol:
+    """The protocol with a row of ``currents`` and of ``probes`` for each reading, in that order.
+
+    Probes of a single electrode each are potentials against an arbitrary ground.
+    """
+    (drives, injection), (channels, channel) = distinct(currents), distinct(probes)
+    if ((probes != 0).sum(axis=1) == 1).all() and (probes.sum(axis=1) == 1).all():
+        return Protocol(currents[drives], None, np.column_stack([injection, probes.argmax(axis=1)]))
+    return Protocol(currents[drives], probes[channels], np.column_stack([injection, channel]))
+
+
+def active(patterns: Floats) -> Mask:
+    """The electrodes that carry most of each pattern."""
+    return abs(patterns) > 0.5 * abs(patterns).max(axis=1, keepdims=True)
+
+
+def on_driven(protocol: Protocol) -> Mask:
+    """The readings that involve an electrode through which current flows."""
+    shared = (protocol.currents != 0).astype(float) @ active(protocol.probes).T
+    return shared[tuple(protocol.pairs.T)] > 0
+
+
+def describe(protocol: Protocol, kind: str, k: int) -> str:
+    """The ``"channel"`` or ``"injection"`` ``k`` as users know it: from 1, with its electrodes."""
+    ends = (
+        np.flatnonzero(active(protocol.probes if kind == "channel" else protocol.currents)[k]) + 1
+    )
+    where = f" (electrode{'s' * (len(ends) > 1)} {' and '.join(map(str, ends))})"
+    return f"{kind} {k + 1}" + where * (len(ends) <= 2)
 
 
 def grounded(protocol: Protocol, values: Floats) -> Floats:

@@ -81,7 +81,7 @@ def _warnings(facts: Facts) -> list[str]:
 
 def _notes(facts: Facts) -> list[str]:
     problem, plan = facts.problem, facts.plan
-    notes = [*problem.posterior.model.domain.notes]
+    notes = [*problem.posterior.model.domain.notes, *problem.calibration.notes]
     notes.append(f"The proposal is '{plan.proposal.name}' ({plan.reason}).")
     if missing := problem.calibration.data.missing:
         notes.append(f"{missing:,} missing readings are left out.")

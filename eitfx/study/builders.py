@@ -12,11 +12,13 @@ from pydantic import TypeAdapter, ValidationError
 from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import InputError, located
 from eitfx.base.fronts import behind
-from eitfx.formats.meshes.reading import read_mesh
+from eitfx.formats.meshes.options import Apparatus, Options
+from eitfx.formats.meshes.reading import read_apparatus
 from eitfx.geometry.domain import Domain, region
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
 from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.usual import variants
 from eitfx.priors import KINDS
 from eitfx.priors.prior import Prior
 from eitfx.sampling.quantities import Quantity
@@ -52,22 +54,23 @@ def shape_arguments(settings: Settings) -> dict[str, Any]:
     return _arguments(SHAPES[str(settings.mesh.shape)], f"the shape '{settings.mesh.shape}'", given)
 
 
-def build_domain(settings: Settings, locate: Callable[[str], Path]) -> Domain:
+def build_apparatus(settings: Settings, locate: Callable[[str], Path]) -> Apparatus:
     mesh, electrodes = settings.mesh, settings.electrodes
     if (mesh.file is None) == (mesh.shape is None):
         raise InputError('[mesh] needs either file = "..." or shape = "..."; give one of them')
     if mesh.file is None:
         with located("[mesh] and [electrodes]"):
-            return SHAPES[str(mesh.shape)](**shape_arguments(settings))
+            return Apparatus(SHAPES[str(mesh.shape)](**shape_arguments(settings)))
     given = mesh.given("file") | electrodes.given("contact_impedance", "count")
-    given |= {"path": locate(mesh.file)} | ({"facets": locate(mesh.facets)} if mesh.facets else {})
-    domain = read_mesh(**_arguments(read_mesh, "a mesh from a file", given))
+    given |= {"facets": locate(mesh.facets)} if mesh.facets else {}
+    options = Options(**_arguments(Options, "a mesh from a file", given))
+    domain = (found := read_apparatus(locate(mesh.file), options)).domain
     if electrodes.count not in (None, domain.electrodes):
         raise InputError(
             f"electrodes.count is {electrodes.count}, but {mesh.file} has {domain.electrodes}; "
             "correct the count, or pick the electrodes with tags = [...]"
         )
-    return domain
+    return found
 
 
 def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]:
@@ -75,6 +78,8 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
     drive, measure = section.drive, section.measure
     named = partial(Protocol.named, electrodes, current=section.current)
     if not isinstance(drive, str) or isinstance(measure, list):
+        if section.omit_neighbours:
+            raise InputError("omit_neighbours goes with named patterns only; leave it out")
         for rows in (drive, measure):
             if isinstance(rows, list) and {len(row) for row in rows} != {electrodes}:
                 raise InputError(f"each row of drive and measure needs {electrodes} numbers")
@@ -85,18 +90,18 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
             return [Protocol(currents, named(measure=measure, include_driven=True).probes)]
         return [Protocol(currents, measure)]
 
-    first = named(drive, measure, include_driven=bool(section.include_driven), order=section.order)
-    orders = [section.order, "fixed" if section.order == "rotating" else "rotating"]
-    driven = [False, True] if section.include_driven is None else [section.include_driven]
+    include, omit = section.include_driven, section.omit_neighbours
     others = [
-        named(drive, measure or "adjacent", include_driven=include, order=order)
-        for include in driven
-        for order in orders
-        if include or electrodes > 5
+        *variants(
+            electrodes, drive, measure, include, omit, order=section.order, current=section.current
+        )
     ]
-    if measure is None and section.include_driven:
-        return [*others, first]
-    return [first, *others]
+    if measure is None and omit:
+        measure = "adjacent"
+    first = named(
+        drive, measure, include_driven=bool(include), order=section.order, omit_neighbours=omit or 0
+    )
+    return [*others, first] if measure is None and include else [first, *others]
 
 
 def build_prior(settings: Settings, domain: Domain, **changes: Any) -> Prior:

@@ -1,20 +1,21 @@
 """The inside of a `Study`: its settings, and the objects that they describe, each made once."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from eitfx.base import limits
 from eitfx.base.arrays import Floats, fingerprint
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
 from eitfx.formats.measurements.reading import read_matrix, read_measurements
+from eitfx.formats.meshes.options import Apparatus
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import simulate
 from eitfx.geometry.domain import Domain
@@ -41,21 +42,51 @@ class Recipe:
         return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
 
     @cached_property
-    def domain(self) -> Domain:
-        """The study's mesh and electrodes."""
+    def _apparatus(self) -> Apparatus:
         with located(self.path):
-            return builders.build_domain(self.settings, self._locate)
+            return builders.build_apparatus(self.settings, self._locate)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return self._apparatus.domain
+
+    @cached_property
+    def _contact_impedance(self) -> ArrayLike | None:
+        """The study's, or else that of its mesh file."""
+        stated = self.settings.electrodes.contact_impedance
+        if stated is None:
+            return self._apparatus.contact_impedance
+        return None if isinstance(stated, str) else stated
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the study takes from its mesh file unasked."""
+        found, notes = self._apparatus, []
+        if (
+            found.contact_impedance is not None
+            and self.settings.electrodes.contact_impedance is None
+        ):
+            notes.append(
+                "The contact impedances are the mesh file's. To have them estimated, set "
+                '[electrodes] contact_impedance = "estimate".'
+            )
+        if found.protocol is not None and self.settings.protocol is None:
+            notes.append("The protocol of voltages alone is the mesh file's.")
+        return notes
 
     def _model(self, domain: Domain) -> Model:
-        solver, z = self.settings.solver, self.settings.electrodes.contact_impedance
+        solver, z = self.settings.solver, self._contact_impedance
         return Model(
             domain, z, degree=solver.degree, solver=solver.kind, petsc_options=solver.petsc_options
         )
 
-    def _protocols(self) -> list[Protocol]:
+    def _protocols(self, default: schema.Protocol | None = None) -> list[Protocol]:
+        """Those that [protocol] can mean, or else the mesh file's, or else the ``default``."""
+        if self.settings.protocol is None and self._apparatus.protocol is not None:
+            return [self._apparatus.protocol]
         with located("[protocol]"):
-            section = self.settings.protocol or schema.Protocol()
-            return builders.build_protocols(section, self.domain.electrodes)
+            section = self.settings.protocol or default
+            return builders.build_protocols(section, self.domain.electrodes) if section else []
 
     @cached_property
     def _noise(self) -> Noise | None:
@@ -70,9 +101,13 @@ class Recipe:
         return builders.build_phantom(self.settings, self.settings.phantom, domain)
 
     def simulate(self, domain: Domain, fields: Sequence[Floats]) -> list[Measurements]:
-        if self.settings.electrodes.contact_impedance is None:
+        if self._contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
-        model, protocol, seed = self._model(domain), self._protocols()[0], self.settings.noise.seed
+        model, protocol, seed = (
+            self._model(domain),
+            self._protocols(schema.Protocol())[0],
+            self.settings.noise.seed,
+        )
         return [
             simulate(model, protocol, sigma, noise=self._noise, seed=seed ^ (k << 62))
             for k, sigma in enumerate(fields)
@@ -84,25 +119,41 @@ class Recipe:
         if mesh.shape is None:
             return self.domain.refined()
         mesh = mesh.model_copy(update={"refinement": (mesh.refinement or 1) * factor})
-        return builders.build_domain(self.settings.model_copy(update={"mesh": mesh}), self._locate)
+        finer = self.settings.model_copy(update={"mesh": mesh})
+        return builders.build_apparatus(finer, self._locate).domain
+
+    def _read(self, name: str, keys: Mapping[str, Any]) -> Measurements:
+        wanted = ("variable", "frames", "frequency", "magnitudes", "first_electrode")
+        options = {key: keys[key] for key in wanted if key in keys}
+        return read_measurements(
+            self._locate(name), self._protocols(), electrodes=self.domain.electrodes, **options
+        )
+
+    def _reference(self) -> Measurements | None:
+        """It is in the data's file unless it has one of its own, and is read like the data unless
+        it has keys of its own. The data's frames never count, nor another file's variable."""
+        section, prefix = self.settings.data, "reference_"
+        own = {
+            k.removeprefix(prefix): v for k, v in section.given().items() if k.startswith(prefix)
+        }
+        if not (name := section.reference or (own.keys() - {"magnitudes"} and section.file)):
+            return None
+        keys = section.given("variable", "frames") | own
+        if not section.reference and section.variable:
+            keys.setdefault("variable", section.variable)
+        try:
+            return self._read(name, keys)
+        except InputError as error:
+            message = re.sub(r"(?<![\w-])(?=(variable|frames|frequency) = )", prefix, str(error))
+            raise InputError(f"the reference: {message}") from None
 
     @cached_property
     def measurements(self) -> tuple[Measurements, Measurements | None, Floats | None]:
         """The data and the reference: from their files, or else simulated on a finer mesh, and
         then the truth on the study's mesh too."""
-        section, phantom = self.settings.data, self.settings.phantom
-
-        def read(name: str) -> Measurements:
-            return read_measurements(
-                self._locate(name),
-                self._protocols() if self.settings.protocol else (),
-                electrodes=self.domain.electrodes,
-                first_electrode=section.first_electrode,
-            )
-
-        reference = read(section.reference) if section.reference else None
+        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
         if section.file:
-            return read(section.file), reference, None
+            return self._read(section.file, section.given()), reference, None
         if phantom is None:
             raise InputError(
                 "there are no data; give [data] file, --data, or a [phantom] to simulate"
@@ -143,11 +194,12 @@ class Recipe:
             s.sampling.vector,
         )
         paths = [self._locate(name) for name in names if name]
-        return [path for path in paths if os.access(path, os.R_OK) and path.is_file()]
+        inside = (
+            sorted(p.iterdir()) if os.access(p, os.R_OK) and p.is_dir() else [p] for p in paths
+        )
+        return [p for files in inside for p in files if os.access(p, os.R_OK) and p.is_file()]
 
     @cached_property
     def digest(self) -> str:
         """The same for two studies that have the same settings and files of the same content."""
-        files = [path for path in self.files() if path.stat().st_size <= limits.MESH_BYTES]
-        contents = (np.fromfile(path, dtype=np.uint8) for path in files)
-        return fingerprint(self.settings.model_dump(exclude_defaults=True), *contents)
+        return fingerprint(self.settings.model_dump(exclude_defaults=True), *self.files())

@@ -10,10 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from eitfx.base.keys import Positive
 from eitfx.priors import KINDS
 
+Frames = int | str | list[int | str]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Point = Annotated[list[float], Field(min_length=2, max_length=3)]
 
 
+# New keys go at the end of their section: results keep a digest that follows this order.
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
@@ -33,10 +35,11 @@ class Mesh(Section):
     size: Positive | None = None
     max_diameter: Positive | None = None
     refinement: Positive | None = None
+    variable: str | None = None
 
 
 class Electrodes(Section):
-    contact_impedance: Positive | list[Positive] | None = None
+    contact_impedance: Positive | list[Positive] | Literal["estimate"] | None = None
     tags: list[int] | None = None
     count: int | None = None
     width: Positive | list[Positive] | None = None
@@ -45,7 +48,7 @@ class Electrodes(Section):
     rings: list[float] | None = None
     first_angle: float | None = None
     clockwise: bool | None = None
-    angles: list[float] | None = None
+    angles: list[float] | list[list[float]] | None = None
     positions: list[Point] | None = None
 
 
@@ -61,6 +64,7 @@ class Protocol(Section):
     current: float = 1.0
     include_driven: bool | None = None
     order: Literal["fixed", "rotating"] = "fixed"
+    omit_neighbours: Annotated[int, Field(ge=0)] | None = None
 
 
 class Inclusion(Section):
@@ -80,6 +84,15 @@ class Data(Section):
     file: str | None = None
     reference: str | None = None
     first_electrode: Literal[0, 1] = 1
+    variable: str | None = None
+    frames: Frames | None = None
+    frequency: Positive | None = None
+    magnitudes: bool | None = None
+    rate: Positive | None = None
+    reference_variable: str | None = None
+    reference_frames: Frames | None = None
+    reference_frequency: Positive | None = None
+    reference_magnitudes: bool | None = None
 
 
 class Noise(Section):

@@ -49,7 +49,8 @@ class Study:
         recipe, inputs = self._inner, self._inner.digest
         with located(self.path):
             sampling, domain = recipe.sampling(), self.domain
-            log.info("Reconstructing on a %s.", domain)
+            for note in (f"Reconstructing on a {domain}.", *recipe.notes):
+                log.info(note)
             result = recipe.reconstruct(
                 domain, sampling, {}, checkpoint=checkpoint, overwrite=overwrite, progress=progress
             )
@@ -62,4 +63,5 @@ class Study:
             settings[section] = settings.get(section, {}) | values
         settings["prior"]["kind"] = recipe.settings.prior.kind
         summary = result.summary | {"settings": settings, "inputs": inputs}
+        summary["notes"] = [*recipe.notes, *summary["notes"]]
         return replace(result, arrays=result.arrays | simulated, summary=summary)

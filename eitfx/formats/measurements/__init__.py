@@ -2,13 +2,20 @@
 
 from eitfx.base.lists import listed
 from eitfx.formats.format import Format
-from eitfx.formats.measurements.layouts import Context
-from eitfx.measurements.data import Measurements
+from eitfx.formats.measurements.context import Context
+from eitfx.measurements.content import Content
 
-FORMATS: tuple[Format[Context, Measurements], ...] = listed(
+FORMATS: tuple[Format[Context, Content], ...] = listed(
     __name__,
+    "sciospec:SCIOSPEC",
+    "hdf5:HDF5",
     "matlab:MATLAB",
     "npz:NUMPY",
     "workbook:WORKBOOK",
-    "text:TEXT",  # takes anything, so it stays last
+    "draeger:DRAEGER",
+    "swisstom:SWISSTOM",
+    "goe_mf:GOE_MF",
+    "bert:BERT",
+    "unreadable:UNREADABLE",
+    "text:TEXT",  # takes any file, so it stays last
 )

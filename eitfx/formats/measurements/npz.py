@@ -1,23 +1,54 @@
 """NumPy's ``.npy`` and ``.npz`` files."""
 
-from typing import Any
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO
 
-import numpy as np
+from numpy.lib import format as npy
 
-from eitfx.formats.format import File
+from eitfx.base.errors import InputError
+from eitfx.formats.arrays import LARGE, Array, Streamed, Transposed, squeezed
+from eitfx.formats.format import File, damaged
 from eitfx.formats.measurements.archives import members
-from eitfx.formats.measurements.variables import arrays_format
+from eitfx.formats.measurements.variables import variables_format
 
 
 def _recognises(file: File) -> bool:
-    names = members(file)
-    return file.head.startswith(b"\x93NUMPY") or {name[-4:] for name in names} == {".npy"}
+    return file.head.startswith(b"\x93NUMPY") or {name[-4:] for name in members(file)} == {".npy"}
 
 
-def _load(file: File) -> dict[str, Any]:
-    with file.path.open("rb") as stream:
-        content = np.load(stream)
-        return {"voltages": content} if isinstance(content, np.ndarray) else dict(content)
+@contextmanager
+def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
+        yield stream
 
 
-NUMPY = arrays_format("NumPy file", _recognises, _load)
+def _array(opened: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Array | None:
+    """None for objects, which could run code on loading."""
+    with damaged(), opened() as stream:
+        old = npy.read_magic(stream) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+            stream
+        )
+        if dtype.kind not in "iufc":
+            return None
+        if stream.tell() + math.prod(shape) * dtype.itemsize > size:
+            raise InputError("it is cut off; save or copy it again")
+        if size <= LARGE:
+            stream.seek(0)
+            return npy.read_array(stream)
+        array = Streamed(opened, stream.tell(), dtype, squeezed(shape)[:: -1 if fortran else 1])
+    return Transposed(array) if fortran else array
+
+
+def _load(file: File) -> dict[str, Array | None]:
+    if not (sizes := members(file)):
+        return {"voltages": _array(lambda: file.path.open("rb"), file.size)}
+    return {name[:-4]: _array(partial(_member, file.path, name), n) for name, n in sizes.items()}
+
+
+NUMPY = variables_format("NumPy file", _recognises, _load)

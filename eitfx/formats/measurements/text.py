@@ -1,35 +1,38 @@
 """Tables in text files."""
 
 import csv
-import io
-import re
 from collections.abc import Iterator
+from contextlib import suppress
 
+from eitfx.base.errors import InputError
 from eitfx.base.files import decode
+from eitfx.formats.arrays import LARGE
 from eitfx.formats.format import File, Format
-from eitfx.formats.measurements.layouts import Context
-from eitfx.formats.measurements.sheets import Row, row_of, square_matrices
-from eitfx.formats.measurements.tables import from_sheets
-from eitfx.measurements.data import Measurements
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.tables.finding import NO_TABLE, table_of
+from eitfx.formats.measurements.tables.lines import DELIMITERS, split
+from eitfx.formats.measurements.tables.long_text import long_text
+from eitfx.formats.measurements.tables.sheets import Row, square_matrices
+from eitfx.measurements.content import Content
 
 
 def _sheets(file: File) -> Iterator[list[Row]]:
     """The text split at each possible delimiter. The content will tell which is right."""
     text = decode(file.content).rstrip("\n")
-    for delimiter in "\t;,|":
-        if delimiter in text:
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            try:
-                yield [row_of(reader.line_num, cells) for cells in reader]
-            except csv.Error:
-                continue
-    glued = re.sub(r"(?<=\w)[ \t]+(?=[\[(])", "", text)  # a unit stays with its name
-    yield [row_of(number, line.split()) for number, line in enumerate(glued.split("\n"), 1)]
+    for delimiter in (d for d in DELIMITERS if d in text or d == " "):
+        with suppress(csv.Error):
+            yield [*split(enumerate(text.split("\n"), 1), delimiter)]
 
 
-TEXT: Format[Context, Measurements] = Format(
-    "text table",
-    lambda file: True,
-    lambda file, context: from_sheets(_sheets(file), context, rivals=True),
-    lambda file: square_matrices(_sheets(file)),
+def _read(file: File, context: Context) -> Content:
+    if file.size > LARGE and (content := long_text(file, context)):
+        return content
+    tables = filter(None, map(table_of, _sheets(file)))
+    if (best := max(tables, key=lambda table: table.merit, default=None)) is None:
+        raise InputError(NO_TABLE)
+    return best.read(context)
+
+
+TEXT = Format(
+    "text table", lambda file: file.size > 0, _read, lambda file: square_matrices(_sheets(file))
 )

@@ -1,115 +1,177 @@
-"""Measurements in the named arrays of MATLAB and NumPy files."""
+"""Finding the measurements among the named arrays of a MATLAB or NumPy file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
-from eitfx.base.errors import InputError
+from eitfx.base.errors import InputError, located
+from eitfx.formats.arrays import Array, Complex, Streamed, Transposed, whole
+from eitfx.formats.choices import listing, pick_name
+from eitfx.formats.eidors import is_model, models, protocol_of
 from eitfx.formats.format import File, Format
-from eitfx.formats.measurements import layouts
-from eitfx.formats.measurements.layouts import LONG_COLUMNS, Context
-from eitfx.measurements.data import Measurements
-from eitfx.measurements.protocol import unbalanced
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.bare import bare
+from eitfx.formats.measurements.schemes import SCHEMES, Scheme, Scope
+from eitfx.measurements.content import Content
+from eitfx.measurements.protocol import Protocol
 
-# Currents, probes and voltages, the first two with a pattern in each column: KIT4 and KTC2023.
-_ARCHIVES = [
-    ("currentpattern", "measpattern", "uel"),
-    ("inj", "mpat", "uel"),
-    ("injref", "mpat", "uelref"),
-]
-_WIDE = [(i, u) for i in ("currents", "i") for u in ("voltages", "u", "v")]
+_PLAINLY_VOLTAGES = "meas", "voltages", "voltage"
+_RATES, _TIMES = ("fr", "fps", "rate", "framerate", "frame_rate"), ("t", "time", "times")
+_ALIKE = 0.8  # the correlation above which another array is the same readings of another scene
 
 
-def arrays_format(
+def variables_format(
     name: str, recognises: Callable[[File], bool], load: Callable[[File], Mapping[str, Any]]
-) -> Format[Context, Measurements]:
+) -> Format[Context, Content]:
     """The format of files from which ``load`` takes variables, and structures as mappings."""
-
-    def arrays(file: File) -> dict[str, Floats]:
-        try:
-            content = load(file)
-        except Exception as error:  # the readers of these formats raise nearly anything
-            raise InputError(
-                f"it is damaged or holds objects ({error}); save plain arrays"
-            ) from None
-        return _numeric(content)
-
     return Format(
         name,
         recognises,
-        lambda file, context: _from_variables(arrays(file), context),
-        lambda file: (array for array in arrays(file).values() if array.ndim == 2),
+        lambda file, context: _Workspace(load(file), context).content(),
+        lambda file: (whole(a) for _, a in _arrays(load(file)) if len(a.shape) == 2),
     )
 
 
-def _numeric(content: Mapping[str, Any]) -> dict[str, Floats]:
-    arrays: dict[str, Floats] = {}
-    for name, value in content.items():
+def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+    """The numbers, by dotted name. Cells of one shape are stacked, and EIDORS's models left out."""
+    for name, value in variables.items():
         if isinstance(value, Mapping):
-            arrays = _numeric(value) | arrays
-            continue
-        value = value.toarray() if hasattr(value, "toarray") else value
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-            if np.iscomplex(value).any():
-                raise InputError(f"{name} is complex; save its real (in-phase) part")
-            arrays[name.lower()] = value.real.astype(float).squeeze()
-    return arrays
+            if not (is_model(value) or "fwd_model" in value or "stim_pattern" in value):
+                yield from _arrays(value, f"{prefix}{name}.")
+        elif isinstance(value, Streamed | Transposed | Complex):
+            yield prefix + name, value
+        elif not isinstance(value, list) or len({getattr(v, "shape", None) for v in value}) == 1:
+            array = _numeric(value.toarray() if hasattr(value, "toarray") else value)
+            if array is not None:
+                yield prefix + name, array
 
 
-def _from_variables(arrays: Mapping[str, Floats], context: Context) -> Measurements:
-    for names in _ARCHIVES:
-        if arrays.keys() >= set(names):
-            currents, probes, voltages = (arrays[name].T for name in names)
-            return _wide(currents, voltages, probes)
-    for long_names in (LONG_COLUMNS, "abmniv"):
-        if arrays.keys() >= set(long_names):
-            try:
-                table = np.column_stack(
-                    np.broadcast_arrays(*(arrays[n].ravel() for n in long_names))
-                )
-            except ValueError:
-                raise InputError(
-                    f"{', '.join(long_names)} differ in length; give one each"
-                ) from None
-            return layouts.long(table, [f"reading {k + 1}" for k in range(len(table))], context)
-    for i, u in _WIDE:
-        if i in arrays and u in arrays and arrays[i].ndim:
-            currents, voltages = np.atleast_2d(arrays[i], arrays[u])
-            if _by_columns(currents, voltages, context):
-                currents, voltages = currents.T, voltages.T
-            return _wide(currents, voltages, arrays.get("probes"))
-    vectors = [array for array in arrays.values() if array.size > 1]
-    if "meas" in arrays or len(vectors) == 1:
-        return layouts.bare(arrays["meas"] if "meas" in arrays else vectors[0], context)
-    raise InputError(
-        f"its arrays ({', '.join(arrays) or 'none'}) are not known by name; call them currents and "
-        "voltages, one injection a row"
+def _numeric(value: object) -> np.ndarray | None:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    return array.squeeze() if array.dtype.kind in "iufc" and array.size else None
+
+
+def _own_protocols(variables: Mapping[str, Any]) -> list[Protocol]:
+    """That of the EIDORS models in the file, if they agree on one."""
+    found = [protocol_of(m.get("stimulation"), m.get("meas_select")) for _, m in models(variables)]
+    found += [protocol_of(value) for value in variables.values()]
+    protocols = [protocol for protocol in found if protocol is not None]
+    different = {(p.currents.tobytes(), p.probes.tobytes(), p.pairs.tobytes()) for p in protocols}
+    return protocols[:1] if len(different) == 1 else []
+
+
+class _Workspace:
+    def __init__(self, variables: Mapping[str, Any], context: Context) -> None:
+        self._arrays, self._notes = dict(_arrays(variables)), list[str]()
+        if not context.protocols and (own := _own_protocols(variables)):
+            context = replace(context, protocols=own, guess=False)
+            self._notes.append("The protocol is that of the EIDORS model in the file.")
+        self._context, self._attempt = context, cache(self._attempted)
+
+    def content(self) -> Content:
+        """Of the variable that the user names, or of the only one that holds measurements."""
+        wanted, names = self._context.variable, list(self._arrays)
+        if wanted is not None:
+            structs = [name[:k] for name in names for k, c in enumerate(name) if c == "."]
+            chosen = pick_name(dict.fromkeys(names + structs), wanted, "variables with numbers")
+            names = [name for name in names if f"{name}.".startswith(f"{chosen}.")]
+        name = pick_name(self._candidates(names), None, "variables with measurements")
+        content = self._attempt(name) or self._read(name)
+        others = len(self._arrays) > 1 and wanted is None and not self._scheme(name, by_name=True)
+        content = content.noting(*self._notes, *[f"The voltages are those in {name}."] * others)
+        return _timed(replace(content, variable=name), self._scope(name))
+
+    def _candidates(self, names: list[str]) -> list[str]:
+        """Those called like voltages, with any that look the same; or else all that fit."""
+        arrays = [name for name in names if self._arrays[name].shape]
+        called = [n for n in names if self._scheme(n, by_name=True)]
+        called = called or [n for n in arrays if _leaf(n) in _PLAINLY_VOLTAGES]
+        if called:
+            return [n for n in names if n in called or (n in arrays and self._like(n, called[0]))]
+        if len(arrays) == 1:
+            return arrays
+        if fitting := [n for n in arrays if self._attempt(n) and not _is_axis(self._arrays[n])]:
+            return fitting
+        shapes = [f"{n} ({' × '.join(map(str, self._arrays[n].shape))})" for n in arrays]
+        protocol = "fits the protocol" if self._context.protocols else "comes with currents"
+        raise InputError(
+            f"none of its arrays {protocol}: {listing(shapes) or 'it has none'}; call them "
+            "currents and voltages, one injection a row, or give [protocol] and [data] variable"
+        )
+
+    def _scope(self, name: str) -> Scope:
+        """Every array by its last name. Those in the structure of ``name`` go before others."""
+
+        def nearness(other: str) -> int:
+            parent = other.rpartition(".")[0]
+            return len(parent) + 1 if not parent or name.startswith(f"{parent}.") else 0
+
+        return {_leaf(n): self._arrays[n] for n in sorted(self._arrays, key=nearness)}
+
+    def _scheme(self, name: str, *, by_name: bool) -> Scheme | None:
+        """The one that calls its voltages so, or else any whose patterns are there."""
+        scope, leaf = self._scope(name), _leaf(name)
+        schemes = [s for s in SCHEMES if s.applies(scope)]
+        if any(leaf in (*s.patterns, "probes") for s in schemes):
+            return None
+        return next(
+            iter([s for s in schemes if leaf in s.voltages] or ([] if by_name else schemes)), None
+        )
+
+    def _read(self, name: str) -> Content:
+        with located(name) if len(self._arrays) > 1 else nullcontext():
+            if scheme := self._scheme(name, by_name=False):
+                return scheme.content(self._arrays[name], self._scope(name), self._context)
+            return bare(self._arrays[name], self._context)
+
+    def _attempted(self, name: str) -> Content | None:
+        try:
+            return self._read(name)
+        except InputError:
+            return None
+
+    def _like(self, name: str, model: str) -> bool:
+        if self._scheme(model, by_name=True) and not self._scheme(name, by_name=False):
+            return False  # it is one of the patterns
+        contents = [self._attempt(name), self._attempt(model)]
+        frames = [np.nan_to_num(c.frames.take(np.arange(1))[0] * 1.0) for c in contents if c]
+        if len(frames) < 2 or frames[0].shape != frames[1].shape or _is_axis(self._arrays[name]):
+            return False
+        a, b = (frame - frame.mean() for frame in frames)
+        return bool(abs(np.vdot(a, b)) > _ALIKE * np.linalg.norm(a) * np.linalg.norm(b))
+
+
+def _timed(content: Content, scope: Scope) -> Content:
+    """With the times or the rate that stand beside the frames."""
+    count = content.frames.count
+    times = [name for name in _TIMES if name in scope and scope[name].shape == (count,)]
+    if times:
+        frames = replace(content.frames, times=lambda: whole(scope[times[0]]).real * 1.0)
+        return replace(content, frames=frames).noting(
+            f"The times in {times[0]} are taken as seconds."
+        )
+    for name in (name for name in _RATES if name in scope and not scope[name].shape and count > 1):
+        if 0 < (rate := float(whole(scope[name]).real)) < np.inf:
+            note = f"The variable {name} is taken for the rate, {rate:.4g} frames a second."
+            return replace(content, rate=rate).noting(note)
+    return content
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
+def _is_axis(array: Array) -> bool:
+    """Times or numbers rise, as no readings do."""
+    return (
+        isinstance(array, np.ndarray)
+        and array.ndim == 1
+        and bool((np.diff(array.real * 1.0) > 0).all())
     )
-
-
-def _by_columns(currents: Floats, voltages: Floats, context: Context) -> bool:
-    """Whether each injection is a column."""
-    if currents.ndim != 2:
-        return False
-    rows, columns = (not unbalanced(np.nan_to_num(a)).any() for a in (currents, currents.T))
-    if not (rows and columns):
-        return columns
-    if len(currents) != currents.shape[1] or voltages.shape != currents.shape:
-        return len(currents) == context.electrodes != currents.shape[1]
-    # Both ways balance. By reciprocity, the injections' mutual powers are symmetric the right way.
-    voltages = np.nan_to_num(voltages)
-    powers = currents @ voltages.T, currents.T @ voltages
-    by_rows, by_columns = (np.linalg.norm(p - p.T) for p in powers)
-    return bool(by_columns < by_rows / 3)
-
-
-def _wide(currents: Floats, voltages: Floats, probes: Floats | None) -> Measurements:
-    if currents.ndim != 2 or (probes is not None and probes.ndim != 2):
-        raise InputError("currents and probes must be matrices; give one pattern a row")
-    shape = len(currents), currents.shape[1] if probes is None else len(probes)
-    if voltages.shape not in (shape, (shape[0] * shape[1],)):
-        raise InputError(f"the voltages have shape {voltages.shape}; the patterns call for {shape}")
-    places = [f"injection {k + 1}" for k in range(len(currents))]
-    return layouts.wide(currents, voltages.reshape(shape), places, probes)

@@ -1,32 +1,56 @@
 """Tables in spreadsheets."""
 
 import io
+from dataclasses import replace
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
+from eitfx.base import limits
 from eitfx.base.errors import InputError
-from eitfx.formats.format import File, Format
+from eitfx.formats.choices import pick_name
+from eitfx.formats.format import File, Format, damaged
 from eitfx.formats.measurements.archives import members
-from eitfx.formats.measurements.layouts import Context
-from eitfx.formats.measurements.sheets import Row, row_of, square_matrices
-from eitfx.formats.measurements.tables import from_sheets
-from eitfx.measurements.data import Measurements
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.tables.finding import NO_TABLE, table_of
+from eitfx.formats.measurements.tables.sheets import Row, row_of, square_matrices
+from eitfx.measurements.content import Content
 
 
-def _sheets(file: File) -> list[list[Row]]:
-    try:
+def _sheets(file: File) -> dict[str, list[Row]]:
+    if sum(members(file).values()) > 4 * limits.DATA_BYTES:
+        raise InputError(f"it unpacks to over {4 * limits.DATA_BYTES:,} bytes; save it as CSV")
+    with damaged("save it again without a password, or as CSV"):
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        sheets = [
-            book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
-        ]
-    except CalamineError:
-        raise InputError("the spreadsheet is damaged or locked; save it again, or as CSV") from None
-    return [[row_of(number, cells) for number, cells in enumerate(sheet, 1)] for sheet in sheets]
+        sheets = {
+            n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
+        }
+    return {
+        name: [row_of(number, [*map(_as_typed, cells)]) for number, cells in enumerate(sheet, 1)]
+        for name, sheet in sheets.items()
+    }
 
 
-WORKBOOK: Format[Context, Measurements] = Format(
+def _as_typed(cell: object) -> object:
+    """A spreadsheet keeps even whole numbers as floats."""
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
+def _read(file: File, context: Context) -> Content:
+    """``variable`` names a sheet, or a column of the only one."""
+    tables = {name: table for name, sheet in _sheets(file).items() if (table := table_of(sheet))}
+    if any(table.merit[0] for table in tables.values()) and context.variable is None:
+        tables = {name: table for name, table in tables.items() if table.merit[0]}
+    if not tables:
+        raise InputError(NO_TABLE)
+    if len(tables) == 1 and str(context.variable).casefold() not in map(str.casefold, tables):
+        return next(iter(tables.values())).read(context)
+    name = pick_name(tables, context.variable, "sheets with measurements")
+    return replace(tables[name].read(replace(context, variable=None)), variable=name)
+
+
+WORKBOOK = Format(
     "spreadsheet",
     lambda file: file.head.startswith(b"\xd0\xcf\x11\xe0") or bool(members(file)),
-    lambda file, context: from_sheets(_sheets(file), context, rivals=False),
-    lambda file: square_matrices(_sheets(file)),
+    _read,
+    lambda file: square_matrices(_sheets(file).values()),
 )

@@ -7,18 +7,31 @@ import numpy as np
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike, atomically
-from eitfx.formats.measurements.layouts import LONG_COLUMNS
+from eitfx.base.fronts import behind
+from eitfx.formats.measurements.hdf5 import write_hdf5
+from eitfx.formats.measurements.layouts.long import LONG_COLUMNS
 from eitfx.measurements.data import Measurements
+from eitfx.measurements.recording import Recording
 
 
-def write_measurements(data: Measurements, path: PathLike) -> None:
+def write_measurements(data: Measurements | Recording, path: PathLike) -> None:
     """Write CSV: a wide table of potentials, or a long one of differences.
 
-    A name that ends in ``.npz`` gets arrays instead, which can hold any currents and probes.
+    A name that ends in ``.npz`` gets arrays instead, which can hold any currents and probes. One
+    that ends in ``.h5`` gets HDF5 for EIT, which can too, and is the one for a `Recording`.
     """
     protocol, path = data.protocol, Path(path)
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        if isinstance(data, Recording):
+            frames, signs = data, behind(data).signs
+        else:
+            frames, signs = Recording(protocol, data.voltages), behind(data).signs
+        with atomically(path) as scratch:
+            return write_hdf5(frames, signs, scratch)
+    if isinstance(data, Recording):
+        raise InputError(f"{path}: a recording is written as HDF5; give a name that ends in .h5")
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".npy"):
-        raise InputError(f"{path}: this format cannot be written; give a .csv or .npz name")
+        raise InputError(f"{path}: this format cannot be written; give a .csv, .npz or .h5 name")
     with located(path), atomically(path) as scratch:
         if path.suffix == ".npz":
             arrays = {"currents": protocol.currents, "voltages": _by_injection(data)}

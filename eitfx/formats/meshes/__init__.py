@@ -2,12 +2,13 @@
 
 from eitfx.base.lists import listed
 from eitfx.formats.format import Format
-from eitfx.formats.meshes.options import Options
-from eitfx.geometry.raw import RawMesh
+from eitfx.formats.meshes.options import Apparatus, Options
 
-FORMATS: tuple[Format[Options, RawMesh], ...] = listed(
+FORMATS: tuple[Format[Options, Apparatus], ...] = listed(
     __name__,
     "msh:MSH",
     "geo:GEO",
     "xdmf:XDMF",
+    "eidors:EIDORS",
+    "bert:BERT",
 )

@@ -13,7 +13,8 @@ from eitfx.base.errors import InputError
 from eitfx.base.files import decode
 from eitfx.formats.format import File, Format
 from eitfx.formats.meshes.geo_files import scripts_of, stand_in
-from eitfx.formats.meshes.options import Options
+from eitfx.formats.meshes.options import Apparatus, Options
+from eitfx.geometry.domain import domain_of
 from eitfx.geometry.gmsh_jobs import STOPPED
 from eitfx.geometry.mesher import gmsh_mesh, run_gmsh
 from eitfx.geometry.raw import RawMesh, cell_diameters
@@ -28,9 +29,12 @@ _STOP = f'General.AbortOnError = 2; Error("{STOPPED}");'
 _OVERSHOOT = 2.5
 
 
-def _read(file: File, options: Options) -> RawMesh:
-    options.refuse_facets()
-    size = None if options.size is None else float(options.size)
+def _read(file: File, options: Options) -> Apparatus:
+    options.allow_only("tags", "size")
+    return Apparatus(domain_of(_meshed(file, options.size and float(options.size)), options.tags))
+
+
+def _meshed(file: File, size: float | None) -> RawMesh:
     scripts = scripts_of(file.path, decode(file.content))
     scripts = {path: _contained(text, k > 0) for k, (path, text) in enumerate(scripts.items())}
     # A script that meshes itself runs first only so far, to see whether the mesh would be huge.

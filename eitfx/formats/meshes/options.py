@@ -1,22 +1,43 @@
-"""What a user may say of a mesh file."""
+"""What a user may say of a mesh file, and what a reader finds in one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
+from eitfx.geometry.domain import Domain
+from eitfx.measurements.protocol import Protocol
+
+_USELESS = {
+    "facets": "facets goes with XDMF files only",
+    "size": "it is already meshed, so size has no effect",
+    "tags": "it numbers its electrodes itself, so tags has no effect",
+    "variable": "it has no variables",
+}
 
 
 @dataclass(frozen=True)
 class Options:
-    """See `read_mesh`. A format refuses those that it has no use for."""
+    """See `read_mesh`."""
 
-    facets: Path | None
-    size: float | None
+    facets: Path | None = None
+    tags: Sequence[int] | None = None
+    size: float | None = None
+    variable: str | None = None
 
-    def refuse_facets(self) -> None:
-        if self.facets is not None:
-            raise InputError("facets goes with XDMF files only; leave it out")
+    def allow_only(self, *names: str) -> None:
+        """A format refuses the options that it has no use for."""
+        for name, reason in _USELESS.items():
+            if name not in names and getattr(self, name) is not None:
+                raise InputError(f"{reason}; leave {name} out")
 
-    def refuse_size(self) -> None:
-        if self.size is not None:
-            raise InputError("it is already meshed, so size has no effect; leave size out")
+
+@dataclass(frozen=True)
+class Apparatus:
+    """A domain, what else its file says of the measurement, and the variable that it was in."""
+
+    domain: Domain
+    contact_impedance: Floats | None = None
+    protocol: Protocol | None = None
+    variable: str | None = None

@@ -16,8 +16,9 @@ from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import decode
 from eitfx.formats.format import File, Format
-from eitfx.formats.meshes.options import Options
+from eitfx.formats.meshes.options import Apparatus, Options
 from eitfx.formats.meshes.xdmf_arrays import array_in
+from eitfx.geometry.domain import domain_of
 from eitfx.geometry.raw import Group, RawMesh, number_rows
 
 _SIMPLICES = {  # their corners, and all their nodes
@@ -143,14 +144,15 @@ def _refusing_damage() -> Iterator[None]:
         raise InputError(f"this is not a whole XDMF mesh ({error}); export it again") from None
 
 
-def _read(file: File, options: Options) -> RawMesh:
-    options.refuse_size()
+def _read(file: File, options: Options) -> Apparatus:
+    options.allow_only("tags", "facets")
     with _refusing_damage():
         blocks = list(_blocks(file))
         if options.facets is not None:
             with located(options.facets), _refusing_damage():
                 blocks += _blocks(File(options.facets, limits.MESH_BYTES))
-        return _assembled(blocks)
+        raw = _assembled(blocks)
+    return Apparatus(domain_of(raw, options.tags))
 
 
 XDMF = Format("mesh in XDMF", lambda file: file.path.suffix.lower() in (".xdmf", ".xmf"), _read)

@@ -41,14 +41,17 @@ def planar(
     return _generate(2, electrodes, grading)
 
 
-def cylinder(
-    height: float, patches: list[Point], round_: bool, seam: float, grading: Grading
-) -> Any:
-    """A cylinder of radius 1. A patch is its angle, height, width and own height or diameter."""
+def cylinder(height: float, patches: list[Any], round_: bool, seam: float, grading: Grading) -> Any:
+    """A cylinder of radius 1. A patch on its wall is its angle, height, width and own height or
+    diameter. One on its top or bottom is as on a box."""
     body = [(3, occ.addCylinder(0, 0, 0, 0, 0, height, 1))]
     occ.rotate(body, 0, 0, 0, 0, 0, 1, seam)
     surfaces = []
-    for angle, z, width, tall in patches:
+    for given in patches:
+        if len(given) == 3:
+            surfaces.append(_flat(*given, round_=round_))
+            continue
+        angle, z, width, tall = given
         low, high = (0, height) if round_ else (z - tall / 2, z + tall / 2)
         half = min(1.2 * np.arcsin(width / 2), 1.55) if round_ else width / 2
         arc = occ.addCircle(0, 0, low, 1, angle1=0, angle2=2 * half)
@@ -65,18 +68,17 @@ def box(
     lengths: Point, patches: list[tuple[int, Point, Point]], round_: bool, grading: Grading
 ) -> Any:
     """A box from the origin. A patch is the axis across its face, its centre and its half sides."""
-    surfaces = []
-    for axis, center, half in patches:
-        if round_:
-            radius = max(half)
-            surface = occ.addDisk(*center, radius, radius, zAxis=np.eye(3)[axis].tolist())
-        else:
-            u, v = np.delete(np.diag(half), axis, axis=0)
-            corners = [occ.addPoint(*(center + offset)) for offset in (u + v, v - u, -u - v, u - v)]
-            sides = [occ.addLine(corners[k - 1], corners[k]) for k in range(4)]
-            surface = occ.addPlaneSurface([occ.addCurveLoop(sides)])
-        surfaces.append([(2, surface)])
+    surfaces = [_flat(*patch, round_=round_) for patch in patches]
     return _solid([(3, occ.addBox(0, 0, 0, *lengths))], surfaces, grading)
+
+
+def _flat(axis: int, center: Point, half: Point, *, round_: bool) -> list[Any]:
+    if round_:
+        return [(2, occ.addDisk(*center, max(half), max(half), zAxis=np.eye(3)[axis].tolist()))]
+    u, v = np.delete(np.diag(half), axis, axis=0)
+    corners = [occ.addPoint(*(center + offset)) for offset in (u + v, v - u, -u - v, u - v)]
+    sides = [occ.addLine(corners[k - 1], corners[k]) for k in range(4)]
+    return [(2, occ.addPlaneSurface([occ.addCurveLoop(sides)]))]
 
 
 def _solid(body: list[Any], patches: list[list[Any]], grading: Grading) -> Any:

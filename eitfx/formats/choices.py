@@ -1,0 +1,58 @@
+"""Where a file holds several things, the user picks. No reader does it for them."""
+
+import math
+from collections.abc import Collection, Sequence
+
+from eitfx.base.errors import InputError, suggestion
+
+_SAME_FREQUENCY = 0.01  # a device's 10 kHz may be 9999.96 Hz
+
+
+class Several(InputError):
+    """The user has to set ``key`` to one of the ``choices``."""
+
+    def __init__(self, message: str, key: str = "", choices: Sequence[object] = ()) -> None:
+        super().__init__(message)
+        self.key, self.choices = key, choices
+
+
+def listing(names: Collection[object]) -> str:
+    shown = [str(name) for name in names][:12]
+    return ", ".join(shown) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+
+
+def pick_name(names: Collection[str], wanted: str | None, what: str, section: str = "data") -> str:
+    """The ``wanted`` one of some ``what``, in any letter case, or else the only one."""
+    if wanted is None:
+        if len(names) == 1:
+            return next(iter(names))
+        raise Several(
+            f"it holds {len(names)} {what} ({listing(names)}); pick one with "
+            f'[{section}] variable = "{next(iter(names))}"',
+            "variable",
+            list(names),
+        )
+    for fold in (str, str.casefold):
+        if found := [name for name in names if fold(name) == fold(wanted.strip())]:
+            return found[0]
+    raise InputError(f"'{wanted}' is none of its {what}; {suggestion(wanted, list(names)[:50])}")
+
+
+def pick_frequency(frequencies: Sequence[float], wanted: float | None) -> int:
+    """The place of the ``wanted`` one, in Hz, or else of the only one."""
+    shown = listing([f"{frequency:.6g}" for frequency in frequencies])
+    if wanted is None:
+        if len(frequencies) == 1:
+            return 0
+        raise Several(
+            f"it holds {len(frequencies)} frequencies ({shown} Hz); pick one with "
+            f"[data] frequency = {frequencies[0]:.6g}",
+            "frequency",
+            list(frequencies),
+        )
+    k = min(range(len(frequencies)), key=lambda k: abs(frequencies[k] - wanted))
+    if not math.isclose(frequencies[k], wanted, rel_tol=_SAME_FREQUENCY):
+        raise InputError(
+            f"it has no readings at {wanted:g} Hz, only at {shown} Hz; pick one of those"
+        )
+    return k

@@ -1,0 +1,74 @@
+"""The readings in a BERT or pyGIMLi file."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.formats.bert import Section, is_bert, parse_bert
+from eitfx.formats.format import File, Format
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.long import AT_INFINITY, long
+from eitfx.formats.measurements.layouts.rows import Rows
+from eitfx.formats.measurements.tables.units import factor
+from eitfx.measurements.content import Content
+from eitfx.measurements.frames import Frames
+from eitfx.measurements.protocol import Protocol
+
+_ALIASES = {"c1": "a", "c2": "b", "p1": "m", "p2": "n", "rho": "r", "z": "r", "ra": "rhoa"}
+_QUANTITIES = {"u": "voltage", "i": "current", "r": "resistance"}
+
+
+def _columns(section: Section) -> dict[str, Floats]:
+    """In V, A and Ω. pyGIMLi saves those that it has no values for as zeros."""
+    columns = {}
+    for heading, values in section.columns.items():
+        name, _, unit = heading.partition("/")
+        name = _ALIASES.get(name, name)
+        if values.any() or name in ("a", "b", "m", "n", "valid"):
+            columns[name] = values * factor(_QUANTITIES.get(name, ""), unit, f"column {heading}")
+    return columns
+
+
+def _resistances(columns: dict[str, Floats]) -> tuple[Floats, str]:
+    for top, bottom in (("r", ""), ("u", "i"), ("rhoa", "k")):
+        if top in columns and (not bottom or bottom in columns):
+            with np.errstate(all="ignore"):
+                values = columns[top] / columns.get(bottom, 1)
+            usable = np.isfinite(values) & (columns.get("valid", 1) != 0)
+            return np.where(usable, values, np.nan), f"{top} / {bottom}" if bottom else top
+    raise InputError(
+        "it has no readings: give r, or u with i, or rhoa with k (a .shm file has none)"
+    )
+
+
+def _read(file: File, context: Context) -> Content:
+    positions, section = parse_bert(file)
+    columns, rows = _columns(section), Rows([f"line {number}" for number in section.lines])
+    if missing := [name for name in "abmn" if name not in columns]:
+        raise InputError(
+            f"column {missing[0]} is missing from its readings; name it in the comment above them"
+        )
+    ends = np.column_stack([columns[name] for name in "abmn"])
+    for wrong, fault in (
+        (ends == 0, f"electrode 0 is one at infinity; {AT_INFINITY}"),
+        (ends > len(positions), f"there are only {len(positions)} electrodes; correct it"),
+    ):
+        if wrong.any():
+            raise InputError(f"{rows.places[int(wrong.any(axis=1).argmax())]}: {fault}")
+    values, source = _resistances(columns)
+    table = np.column_stack([ends, np.ones(len(ends))])
+    content = long(table, Frames.of(values[None]), rows, Context())
+
+    # Its last electrodes may not be used.
+    found, spare = content.protocol, ((0, 0), (0, len(positions) - content.protocol.electrodes))
+    protocol = Protocol(np.pad(found.currents, spare), np.pad(found.probes, spare), found.pairs)
+    unused = [name for name in ("ip", "err") if name in columns]
+    return replace(content, protocol=protocol, positions=positions, units="V and A, and m").noting(
+        f"Its transfer resistances {source} are read as voltages at 1 A.",
+        *[f"Its {' and '.join(unused)} are not used."] * bool(unused),
+    )
+
+
+BERT = Format("BERT file", is_bert, _read)

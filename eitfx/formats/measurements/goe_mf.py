@@ -1,0 +1,87 @@
+"""Goe-MF II ``.get`` files: frames of 256 float32, with no header or with Dräger's in text."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError
+from eitfx.formats.format import File, Format
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.records import (
+    are_currents,
+    at_currents,
+    equal_records,
+    rotating_adjacent,
+)
+from eitfx.measurements.content import Content
+from eitfx.measurements.data import Signs
+from eitfx.measurements.frames import Frames
+
+_DRAEGER = b"---Draeger EIT-Software---"
+_READINGS, _CURRENTS = slice(0, 208), slice(208, 224)
+_AMPERES = 0.00512  # for a current stored as 1
+
+
+def _recognises(file: File) -> bool:
+    """It has no mark, and is known by 208 magnitudes and then 16 currents that are alike."""
+    if file.head.startswith(_DRAEGER):
+        return True
+    if len(file.head) < 1024:
+        return False
+    with np.errstate(invalid="ignore"):
+        frame = np.frombuffer(file.head, "<f4", 256).astype(float)
+    readings, currents = frame[_READINGS], frame[_CURRENTS]
+    # Text can pass for such numbers too, but it has none of these bytes.
+    if not re.search(rb"[\x01-\x08\x0e-\x19]", file.head) and b"\0\0" not in file.head:
+        return False
+    alike = are_currents(currents) and currents.max() < 2 * currents.min()
+    return file.path.suffix.lower() == ".get" or bool(
+        alike and ((readings >= 0) & (readings < 1e6)).all()
+    )
+
+
+def _read(file: File, context: Context) -> Content:
+    start = 0
+    if file.head.startswith(_DRAEGER):
+        if (end := re.search(rb"(\r\n){3}|\n{3}", file.head)) is None:
+            raise InputError("its header does not end in two empty lines; export it again")
+        start = end.end()
+    records, notes = equal_records(file, start, 1024)
+    nominal = records.read(slice(1), "<f4", 256)[0, _CURRENTS]
+    measured = are_currents(nominal)
+
+    def take(at: Ints) -> Floats:
+        frames = records.read(at, "<f4", 256)
+        # The fast mode leaves one of each reciprocal pair exactly zero.
+        readings = np.where(frames[:, _READINGS] == 0, np.nan, frames[:, _READINGS])
+        return at_currents(readings, frames[:, _CURRENTS], nominal) if measured else readings
+
+    content = Content(
+        rotating_adjacent(_AMPERES * nominal if measured else np.ones(16)),
+        Frames(len(records.offsets), take),
+        Signs.NONE,
+        units="voltages in a unit that is not documented, and A",
+        notes=(
+            "The unit of its voltages is not documented, so neither is that of the conductivity.",
+            *notes,
+        ),
+    )
+    if not measured:
+        content = content.noting("It states no currents, so they are taken as 1.")
+    return _with_rate(content, file)
+
+
+def _with_rate(content: Content, file: File) -> Content:
+    for path in (file.path.with_suffix(suffix) for suffix in (".prl", ".PRL")):
+        with suppress(OSError), path.open("rb") as stream:
+            if found := re.search(rb"(?i)framerate\s*=\s*(\d{1,4}(?:\.\d+)?)", stream.read(2**16)):
+                rate = float(found[1])
+                note = f"Its .prl file gives {rate:g} frames a second, which can be wrong."
+                return replace(content, rate=rate or None).noting(note)
+    return content
+
+
+GOE_MF = Format("Goe-MF II file", _recognises, _read)

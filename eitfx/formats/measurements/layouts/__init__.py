@@ -1,0 +1,1 @@
+"""Private. The wide table, the long table and bare voltages, from numbers to `Content`."""

@@ -1,0 +1,71 @@
+"""One reading a row."""
+
+import numpy as np
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.rows import Rows, grouped
+from eitfx.measurements.content import Content
+from eitfx.measurements.frames import Frames
+from eitfx.measurements.protocol import Protocol
+
+LONG_COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
+AT_INFINITY = (
+    "eitfx models a closed body, so put a remote electrode on it, with a number of its own"
+)
+
+
+def long(table: Floats, voltages: Frames, rows: Rows, context: Context) -> Content:
+    """``table`` has the first five `LONG_COLUMNS`, and a frame of ``voltages`` a value a row."""
+    whole = ~np.isnan(table).any(axis=1)
+    if len(table) and voltages.count == 1:
+        whole &= ~np.isnan(voltages.take(np.arange(1))[0]) | _repeated(table)
+    if not whole.any():
+        raise InputError("there are no readings; at least one whole row is needed")
+    ends = table[:, :4] - context.first_electrode
+    faults = {
+        "electrodes count from 1, but here is electrode 0; renumber them, or set [data] "
+        f"first_electrode = 0. If it stands for one at infinity: {AT_INFINITY}": (
+            (table[:, :4] == 0) & (ends < 0)
+        ),
+        f"an electrode's number must be whole and at most {limits.ELECTRODES}; correct it": (
+            (ends != ends.round()) | (ends < 0) | (ends >= limits.ELECTRODES)
+        ),
+        "a pair names one electrode twice; correct it": ends[:, ::2] == ends[:, 1::2],
+        "the current is zero or infinite; correct or remove the row": (
+            (table[:, 4:] == 0) | np.isinf(table[:, 4:])
+        ),
+    }
+    for fault, cells in faults.items():
+        if (wrong := cells.any(axis=1) & whole).any():
+            raise InputError(f"{rows.places[wrong.argmax()]}: {fault}")
+
+    L = int(np.nan_to_num(ends).clip(0, limits.ELECTRODES - 1).max()) + 1
+    if context.electrodes and 0.75 * context.electrodes <= L < context.electrodes:
+        L = context.electrodes  # the last few are simply not used
+    keys = np.column_stack([ends, np.sign(table[:, 4])])
+    found = grouped(keys, table[:, 4], whole, voltages, rows, context.frequency)
+
+    # Sorted, so that the order of the rows makes no difference.
+    (a, b, m, n), current = ends[found.rows].T, table[found.rows, 4]
+    order = np.lexsort([found.frames.take(np.arange(1))[0].real, n, m, current, b, a])
+    drives, injection = np.unique(
+        np.column_stack([a, b, current])[order], axis=0, return_inverse=True
+    )
+    pairs, channel = np.unique(np.column_stack([m, n])[order], axis=0, return_inverse=True)
+
+    def dipoles(ends: Floats) -> Floats:
+        return np.eye(L)[ends[:, 0].astype(int)] - np.eye(L)[ends[:, 1].astype(int)]
+
+    readings = np.column_stack([injection, channel])
+    return found.content(Protocol(drives[:, 2:] * dipoles(drives), dipoles(pairs), readings), order)
+
+
+def _repeated(table: Floats) -> np.ndarray:
+    """The rows whose electrodes stand again. Without a voltage they still mark their frame."""
+    _, which, counts = np.unique(
+        np.nan_to_num(table[:, :4]), axis=0, return_inverse=True, return_counts=True
+    )
+    return counts[which.ravel()] > 1

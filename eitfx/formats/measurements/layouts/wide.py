@@ -1,0 +1,39 @@
+"""One injection a row."""
+
+import numpy as np
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, require_count
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.rows import Rows, grouped
+from eitfx.measurements.content import Content
+from eitfx.measurements.frames import Frames
+from eitfx.measurements.protocol import Protocol, unbalanced
+
+
+def wide(
+    currents: Floats, voltages: Frames, rows: Rows, context: Context, probes: Floats | None = None
+) -> Content:
+    """A frame of ``voltages`` has a potential for each electrode, or a reading for each of the
+    ``probes``, for each row of ``currents`` in turn."""
+    require_count("the number of electrodes", currents.shape[1], 2, limits.ELECTRODES)
+    if not len(currents):
+        raise InputError("there are no readings; at least one injection is needed")
+    # Blank currents are zeros where the others balance. Otherwise the injection is unknown.
+    blank = np.isnan(currents).any(axis=1)
+    currents = np.nan_to_num(currents, posinf=np.inf, neginf=-np.inf)
+    unread = np.isnan(voltages.take(np.arange(1)).reshape(len(currents), -1)).all(axis=1)
+    unknown = unbalanced(currents) & (blank | unread)
+    if (wrong := unbalanced(currents) & ~unknown).any():
+        row = currents[k := int(wrong.argmax())]
+        fault = f"sum to {row.sum():.4g}, not to zero" if row.any() else "are all zero"
+        raise InputError(f"{rows.places[k]}: the currents {fault}; correct or remove it")
+    if unknown.all():
+        raise InputError("there are no readings; at least one injection is needed")
+
+    # Currents that were measured differ a little from frame to frame.
+    size = np.where(unknown, 1, abs(currents).max(axis=1))
+    patterns = np.round(currents / size[:, None] * 13) + 0.0
+    found = grouped(patterns, size, ~unknown, voltages, rows, context.frequency)
+    return found.content(Protocol(currents[found.rows], probes))

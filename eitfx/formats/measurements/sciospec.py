@@ -1,0 +1,198 @@
+"""Sciospec's text files, a frame each, and folders of them."""
+
+import re
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError, located
+from eitfx.base.files import decode
+from eitfx.formats.choices import pick_frequency, pick_name
+from eitfx.formats.format import File, Format, damaged
+from eitfx.formats.measurements.context import Context
+from eitfx.measurements.content import Content
+from eitfx.measurements.data import Signs
+from eitfx.measurements.frames import CUT_OFF, Frames
+from eitfx.measurements.protocol import Protocol
+
+# The number of header lines; in later versions a version; the frame's name; and the time.
+_START = re.compile(r"\s*\d{1,2} *\n(?:.*\n){1,2}(\d{4}\.\d\d\.\d\d)\.? (\d\d:\d\d:[\d.]+)")
+_AGAINST_GROUND, _DIFFERENCES = 1, 2
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """``voltages`` is ``(injections, frequencies, stored channels)``. ``wired`` may be empty."""
+
+    frequencies: tuple[float, ...]
+    amperes: float
+    rate: float
+    mode: int
+    wired: tuple[int, ...]
+    stored: tuple[int, ...]
+    injections: tuple[tuple[int, ...], ...]
+    voltages: np.ndarray = field(compare=False)
+
+
+def _start(file: File) -> re.Match[str] | None:
+    return _START.match(re.sub(r"\r\n?", "\n", file.opening))
+
+
+def _files(folder: Path) -> list[Path]:
+    return [
+        p for p in folder.iterdir() if p.suffix.lower() == ".eit" and not p.name.startswith(".")
+    ]
+
+
+def _recognises(file: File) -> bool:
+    return bool(_start(file) if file.size else _files(file.path))
+
+
+def _parse(path: Path) -> _Frame:
+    file = File(path, limits.DATA_BYTES)
+    if not _start(file):
+        raise InputError("this is not a frame of Sciospec's; a folder may hold only those")
+    lines = decode(file.content).strip().split("\n")
+
+    def numbers(k: int, count: int | None = None) -> Floats:
+        try:
+            values = np.array(lines[k].rpartition(":")[2].replace(",", " ").split(), dtype=float)
+        except (ValueError, IndexError):
+            values = np.empty(0)
+        if not values.size or count not in (None, len(values)) or np.isinf(values).any():
+            raise InputError(f"line {k + 1}: it is damaged or cut off; copy the file again")
+        return values
+
+    size = int(lines[0])
+    first = 3 if size == 9 else 4  # the oldest header has no version
+    low, high, logarithmic, count, amperes, rate = (numbers(first + k, 1)[0] for k in range(6))
+    if not (low > 0 and high > 0 and 1 <= count < len(lines) - size and amperes > 0):
+        raise InputError("its header is damaged, or no frame follows; copy the file again")
+    starts = range(size, len(lines), int(count) + 1)
+    width = len(numbers(size + 1))
+    parts = np.array(
+        [[numbers(k + 1 + f, width - width % 2) for f in range(int(count))] for k in starts]
+    )
+
+    def channels(k: int, count: int | None = None) -> tuple[int, ...]:
+        return tuple(int(n) for n in np.nan_to_num(numbers(k, count)))
+
+    return _Frame(
+        frequencies=tuple(
+            (np.geomspace if logarithmic else np.linspace)(low, high, int(count)).tolist()
+        ),
+        amperes=amperes,
+        rate=rate,
+        mode=channels(13, 1)[0] if size >= 14 else _AGAINST_GROUND,
+        wired=channels(16) if size >= 17 else (),
+        stored=channels(17, width // 2) if size >= 18 else tuple(range(1, width // 2 + 1)),
+        injections=tuple(channels(k, 2) for k in starts),
+        voltages=parts.view(complex),
+    )
+
+
+def _series(folder: Path, variable: str | None) -> tuple[str, dict[int, Path]]:
+    """The name that the files of one recording share, and those files by their numbers."""
+    series: dict[str, dict[int, Path]] = {}
+    for path in _files(folder):
+        stem = path.stem.rstrip("0123456789")
+        frames, number = series.setdefault(stem.rstrip("_- "), {}), int(path.stem[len(stem) :] or 0)
+        if frames.setdefault(number, path) != path:
+            raise InputError(
+                f"{path.name} and {frames[number].name} are both frame {number}; remove one"
+            )
+    name = pick_name(sorted(series), variable, "recordings")
+    return name, dict(sorted(series[name].items()))
+
+
+def _protocol(frame: _Frame, electrodes: int | None) -> tuple[Protocol, list[int], list[str]]:
+    """Also the places of the wired channels among those stored, and notes."""
+    wired, notes = frame.wired, []
+    if not wired:
+        last = max(max(pair) for pair in frame.injections)
+        wired = frame.stored[
+            : electrodes if electrodes and last <= electrodes < 1.34 * last else last
+        ]
+    if len(wired) < len(frame.stored):
+        are = "are" if frame.wired else "are taken as"
+        notes.append(f"Of its {len(frame.stored)} channels, {len(wired)} {are} wired.")
+    if not {*sum(frame.injections, ())} <= set(wired) <= set(frame.stored):
+        raise InputError("it drives or lists channels that it does not measure; check the set-up")
+    unit = np.eye(len(wired))
+    currents = [unit[wired.index(a)] - unit[wired.index(b)] for a, b in frame.injections]
+    if frame.mode not in (_AGAINST_GROUND, _DIFFERENCES):
+        raise InputError(
+            f"line 14: measuring mode {frame.mode} is not known; record against ground"
+        )
+    probes = None if frame.mode == _AGAINST_GROUND else unit - np.roll(unit, 1, axis=1)
+    notes += ["Its differences are taken to be between each channel and the next."] * (
+        probes is not None
+    )
+    notes.append(
+        "Whether its current is a peak or an R.M.S. value is not stated; it is used as it is."
+    )
+    return (
+        Protocol(frame.amperes * np.array(currents), probes),
+        [*map(frame.stored.index, wired)],
+        notes,
+    )
+
+
+def _read(file: File, context: Context) -> Content:
+    name, numbered = (None, {1: file.path}) if file.size else _series(file.path, context.variable)
+    paths = list(numbered.values())
+
+    def parsed(k: int, like: _Frame | None = None) -> _Frame:
+        with nullcontext() if file.size else located(paths[k].name):
+            frame = _parse(paths[k])
+            if like is not None and frame != like:
+                raise InputError(
+                    "its settings or injections are not the first frame's; move it away"
+                )
+        return frame
+
+    first = parsed(0)
+    protocol, columns, notes = _protocol(first, context.electrodes)
+    f = pick_frequency(first.frequencies, context.frequency)
+    if max(numbered) - min(numbered) >= len(paths):
+        notes.append("The files' numbers have gaps; frames are counted 1, 2, 3, ... all the same.")
+    if len(paths) > 1 and _is_cut_off(paths[-1], first):
+        paths, notes = paths[:-1], [*notes, CUT_OFF]
+
+    def take(at: Ints) -> np.ndarray:
+        return np.array([parsed(k, first).voltages[:, f, columns].ravel() for k in at])
+
+    return Content(
+        protocol,
+        Frames(len(paths), take, lambda: np.array([*map(_time, paths)])),
+        Signs.GIVEN if protocol.floating else Signs.UP_TO_POLARITY,
+        notes=tuple(notes),
+        rate=first.rate if first.rate > 0 else None,
+        frequency=first.frequencies[f],
+        frequencies=first.frequencies,
+        variable=name,
+    )
+
+
+def _is_cut_off(path: Path, first: _Frame) -> bool:
+    try:
+        return len(_parse(path).injections) < len(first.injections)
+    except InputError:
+        return True
+
+
+def _time(path: Path) -> float:
+    """On the device's clock, whose zone is not stated."""
+    with located(path.name), damaged():
+        if (start := _start(File(path, limits.DATA_BYTES))) is None:
+            raise InputError("its header is damaged; copy the file again")
+        time = datetime.fromisoformat(f"{start[1].replace('.', '-')} {start[2]}")
+        return time.replace(tzinfo=UTC).timestamp()
+
+
+SCIOSPEC = Format("Sciospec text frame", _recognises, _read)

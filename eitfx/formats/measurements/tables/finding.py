@@ -1,0 +1,54 @@
+"""Finding the table in a sheet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.tables.blocks import Block, block_of
+from eitfx.formats.measurements.tables.headed import headed
+from eitfx.formats.measurements.tables.headings import headings
+from eitfx.formats.measurements.tables.plain import plain
+from eitfx.formats.measurements.tables.sheets import Row, transposed
+from eitfx.measurements.content import Content
+
+NO_TABLE = (
+    "found no table; head the columns I1..IL, U1..UL or source, sink, plus, minus, current, "
+    "voltage, or give the voltages alone"
+)
+_TITLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """A ``sheet`` with the row of its header, or else with its block of numbers.
+
+    Of several ways to split one text, the one with the highest ``merit`` is right.
+    """
+
+    sheet: Sequence[Row]
+    start: int | Block
+    merit: tuple[int, int]
+
+    def read(self, context: Context) -> Content:
+        if isinstance(self.start, Block):
+            return plain(self.start, self.sheet, context)
+        return headed(self.sheet, self.start, context)
+
+
+def _header_merit(row: Row) -> int:
+    """How many columns it names. Voltages alone make no header of ours."""
+    found = headings(row)
+    return len(found) if len(found) >= 3 and any(h.name != "voltage" for h in found) else 0
+
+
+def table_of(sheet: Sequence[Row]) -> Table | None:
+    across = [_header_merit(row) for row in sheet[:_TITLE_ROWS]]
+    named = [row for row in sheet[:4096] if len(row.cells) > 1 and headings(Row(0, row.cells[:1]))]
+    down = _header_merit(Row(0, [row.cells[0] for row in named]))
+    if down > max(across, default=0):
+        title = [row for row in sheet if row.number < named[0].number]
+        return Table([*title, *transposed(sheet[len(title) :])], len(title), (down, 0))
+    if any(across):
+        return Table(sheet, across.index(max(across)), (max(across), 0))
+    block = block_of(sheet)
+    return Table(sheet, block, (0, len(block.rows))) if block else None

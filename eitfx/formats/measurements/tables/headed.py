@@ -1,0 +1,129 @@
+"""A table under a header: wide, or long."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError
+from eitfx.formats.choices import listing
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.long import LONG_COLUMNS, long
+from eitfx.formats.measurements.layouts.rows import Rows
+from eitfx.formats.measurements.layouts.wide import wide
+from eitfx.formats.measurements.tables import units
+from eitfx.formats.measurements.tables.columns import Columns, columns_of
+from eitfx.formats.measurements.tables.headings import Heading, bare_cell, combined, hertz, seconds
+from eitfx.formats.measurements.tables.sheets import Row, is_number, is_numeric, numbers
+from eitfx.measurements.content import Content
+from eitfx.measurements.data import Signs
+from eitfx.measurements.frames import Frames
+
+
+def headed(sheet: Sequence[Row], at: int, context: Context) -> Content:
+    """The table whose header is row ``at``."""
+    header, below = sheet[at], [row for row in sheet[at + 1 :] if any(row.cells)]
+    columns = columns_of(header, context.variable)
+    if below and (with_units := columns.with_units(below[0])):
+        columns, below = with_units, below[1:]
+    body, prose = split_body(header, below, columns)
+    remarks = [row for row in prose if not row.is_comment]
+    notes = [f"Text among the numbers is passed over: {listing(remarks)}."] * bool(remarks)
+
+    scales = {}
+    for name in dict.fromkeys(h.name for h in columns.all if h.name in units.QUANTITIES):
+        own = (h.unit for h in columns.all if h.name == name and h.part != "phase")
+        scales[name], said = units.agreed(name, own, [*sheet[:at], *prose], header)
+        notes += said
+
+    def values(chosen: Sequence[Heading]) -> np.ndarray:
+        factors = [
+            1
+            if h.part == "phase"
+            else units.factor(h.name, h.unit, f"{header}, column {h}")
+            * (1 if h.unit else scales.get(h.name, 1))
+            for h in chosen
+        ]
+        return numbers(body, [h.column for h in chosen], chosen) * factors
+
+    keys, voltages = values(columns.keys), values([parts[0] for parts in columns.values])
+    if np.iscomplexobj(keys):
+        raise InputError(f"{header}: currents or electrodes are complex; give real ones")
+    if seconds_ := [parts[1] for parts in columns.values if len(parts) > 1]:
+        voltages = combined(voltages, values(seconds_), seconds_[0], header)
+    rows, said = _other_columns(header, body, columns)
+
+    if columns.wide:
+        content = wide(keys, Frames.of(voltages.reshape(1, -1)), rows, context)
+    else:
+        if keys.shape[1] < len(LONG_COLUMNS) - 1:
+            keys = np.column_stack([keys, np.ones(len(keys))])
+            notes.append("Its transfer resistances are read as voltages at 1 A.")
+        content = long(keys, Frames.of(voltages.T), rows, context)
+    if columns.values[0][0].part == "size" and not seconds_:
+        content = replace(content, signs=Signs.NONE)
+    stated = all(
+        h.unit or (h.name in scales and scales[h.name] != 1)
+        for h in columns.all
+        if h.name in scales
+    )
+    content = replace(
+        content,
+        variable=columns.variable,
+        units="V and A" if stated else "V and A, unless the file has others unsaid",
+    )
+    return content.noting(*notes, *said)
+
+
+def split_body(header: Row, rows: Sequence[Row], columns: Columns) -> tuple[list[Row], list[Row]]:
+    """The rows of values, and the comments, captions and footers among them."""
+    used, body, prose = [h.column for h in columns.all], [], []
+    for row in (row for row in rows if row.cells != header.cells):
+        cells = [row.cells[k] for k in used if k < len(row.cells)]
+        wordy = not is_numeric(next(filter(None, row.cells))) and (
+            len(cells) < len(used) or not all(map(is_numeric, cells))
+        )
+        if row.is_comment or (wordy and sum(map(is_number, cells)) < len(used) / 2):
+            prose.append(row)
+        elif len(cells) < len(used) or any(row.cells[len(header.cells) :]):
+            raise InputError(
+                f"{row}: it has not the header's {len(header.cells)} cells but {len(row.cells)}; "
+                "check for lost cells, a cut-off file or decimal commas"
+            )
+        else:
+            body.append(row)
+    return body, prose
+
+
+def _other_columns(header: Row, body: Sequence[Row], columns: Columns) -> tuple[Rows, list[str]]:
+    """They may tell frames apart, or hold times or frequencies."""
+    used, notes = {h.column for h in columns.all}, []
+    padded = [
+        replace(row, cells=row.cells + [""] * (len(header.cells) - len(row.cells))) for row in body
+    ]
+    labels: dict[str, list[str]] = {}
+    times: Floats | None = None
+    frequencies: Floats | None = None
+    for k, name in enumerate(map(bare_cell, header.cells)):
+        if k in used or not name:
+            continue
+        cells = [row.cells[k] for row in padded]
+        if any(re.fullmatch("[mμu][av]|nv", cell) for cell in set(cells)) or (
+            set(cells) == {"na"} and "unit" in name
+        ):
+            raise InputError(f"column {name}: it holds units; convert, and state them as V [mV]")
+        if scale := hertz(name):
+            with suppress(InputError):  # words, which can still tell frames apart
+                frequencies = scale * numbers(padded, [k]).real.ravel()
+                continue
+        labels[name] = cells
+        if unit := seconds(name):
+            with suppress(InputError):
+                times = unit[0] * numbers(padded, [k]).real.ravel()
+                notes += [f"The column '{name}' is taken to be in seconds."] * (not unit[1])
+    if others := [name for name in labels if not seconds(name)]:
+        notes.append(f"These columns hold no readings that are used: {listing(others)}.")
+    return Rows([*map(str, body)], labels, times, frequencies), notes

@@ -1,0 +1,106 @@
+"""What the cells of a header call their columns."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from eitfx.base.errors import InputError
+from eitfx.formats.measurements.layouts.long import LONG_COLUMNS
+from eitfx.formats.measurements.tables.sheets import Row
+from eitfx.formats.measurements.tables.units import QUANTITIES, UNIT
+
+_NAMES = dict(zip("abmniv", LONG_COLUMNS, strict=True)) | {"u": "voltage", "r": "resistance"}
+_HEADING = re.compile(
+    r"(?:transfer[ _])?(?P<name>source|sink|plus|minus|current|voltage|resistance|[abmniuvr])"
+    r"[\s_-]*(?P<index>\d{1,6})?"
+    rf"(?:\s*[\[(](?P<unit>.*)[\])]|(?:\s*[/,]\s*|\s+in\s+|[\s_]+|(?<=\d))(?P<suffix>{UNIT}|deg|rad))?"
+)
+_PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
+_PARTS |= {"abs": "size", "mag": "size", "magnitude": "size", "phase": "phase", "arg": "phase"}
+_PART = re.compile(
+    rf"[\s_.]*(?:(?<![a-z])|(?<=^[uv]))({'|'.join(_PARTS)})(?![a-z])(?: part)?[\s_]*"
+    r"(?:\(((?:[uv]|voltage)[ _]?\d*)\))?"
+)
+_TIME = re.compile(
+    r"(?:t|time|timestamp|elapsed|x_value)(?:[\s_/\[(]+(?P<unit>[mμu]?s|sec|seconds|min)[\])]?)?"
+)
+_FREQUENCY = re.compile(
+    r"(?:f|freq|frequency)(?:[\s_/\[(]+(?P<unit>[km]?hz)[\])]?)?|(?P<alone>[km]?hz)"
+)
+_SCALES = {"ms": 1e-3, "μs": 1e-6, "us": 1e-6, "min": 60, "khz": 1e3, "mhz": 1e6}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column of a quantity or of electrodes; of a complex quantity, one ``part``."""
+
+    column: int
+    name: str
+    index: int | None = None
+    unit: str = ""
+    part: str = ""
+
+    def __str__(self) -> str:
+        return self.name if self.index is None else f"{'IU'[self.name == 'voltage']}{self.index}"
+
+
+def bare_cell(cell: str) -> str:
+    """Without the mark that NumPy or MATLAB put before a header."""
+    return cell.lstrip("#% ")
+
+
+def headings(row: Row) -> list[Heading]:
+    found = []
+    for column, cell in enumerate(map(bare_cell, row.cells[:4096])):
+        part = _PART.search(cell)
+        if part:
+            name, rest = cell[: part.start()] + (part[2] or ""), cell[part.end() :]
+            cell = f"{name} {rest}".strip()
+            if not name and not _HEADING.fullmatch(cell):
+                cell = f"voltage {rest}".strip()
+        if match := _HEADING.fullmatch(cell):
+            name, index = _NAMES.get(match["name"], match["name"]), match["index"]
+            unit = (match["unit"] or match["suffix"] or "").strip()
+            if index is None or name in QUANTITIES[:2]:
+                number = None if index is None else int(index)
+                found.append(Heading(column, name, number, unit, _PARTS[part[1]] if part else ""))
+    return found
+
+
+def seconds(cell: str) -> tuple[float, bool] | None:
+    """For the heading of a column of times, its unit in seconds, and whether it is stated."""
+    match = _TIME.fullmatch(bare_cell(cell))
+    return match and (_SCALES.get(match["unit"], 1), match["unit"] is not None)
+
+
+def hertz(cell: str) -> float | None:
+    """For the heading of a column of frequencies, its unit in Hz."""
+    match = _FREQUENCY.fullmatch(bare_cell(cell))
+    return match and _SCALES.get(match["unit"] or match["alone"], 1)
+
+
+def complete(parts: Mapping[str, Heading]) -> list[Heading]:
+    """Those of a quantity's ``parts`` that make up its value. The first has its unit."""
+    for names in (("real", "imag"), ("size", "phase"), ("", "imag")):
+        if set(names) <= parts.keys():
+            return [parts[name] for name in names]
+    if {"", "phase"} <= parts.keys() and parts[
+        "phase"
+    ].unit:  # or it may be any phase, as of a breath
+        return [parts[""], parts["phase"]]
+    return [parts[name] for name in ("", "real", "size") if name in parts][:1]
+
+
+def combined(first: np.ndarray, second: np.ndarray, heading: Heading, header: Row) -> np.ndarray:
+    """Complex numbers from two columns, of which the ``second`` has this ``heading``."""
+    if heading.part == "imag":
+        return first + 1j * second
+    unit = heading.unit or ("deg" if np.nanmax(abs(second), initial=0) > 2 * np.pi else "")
+    scale = {"deg": np.pi / 180, "°": np.pi / 180, "rad": 1, "mra": 1e-3}.get(unit[:3])
+    if scale is None:
+        raise InputError(
+            f"{header}: the phase has no known unit; head it phase [deg] or phase [rad]"
+        )
+    return first * np.exp(1j * scale * second)

@@ -1,0 +1,142 @@
+"""A long recording in a text file. Its start shows the layout, and the rest is read on demand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError
+from eitfx.formats.format import File
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.tables.blocks import Block, holds_numbers
+from eitfx.formats.measurements.tables.columns import columns_of
+from eitfx.formats.measurements.tables.finding import table_of
+from eitfx.formats.measurements.tables.headed import headed, split_body
+from eitfx.formats.measurements.tables.headings import hertz, seconds
+from eitfx.formats.measurements.tables.lines import DELIMITERS, Lines
+from eitfx.formats.measurements.tables.plain import Lazy, plain
+from eitfx.formats.measurements.tables.sheets import Row, is_number, numbers
+from eitfx.measurements.content import Content
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.frames import CUT_OFF, Frames
+from eitfx.measurements.matching import match
+
+
+def long_text(file: File, context: Context) -> Content | None:
+    """None unless the frames are rows, columns or equal blocks of lines."""
+    if "\0" in file.opening:
+        return None
+    lines = Lines(file)
+    start = lines.opening(chunks=1, least=8)
+    tables = {d: table_of([*lines.rows(start, d)]) for d in DELIMITERS if d in file.opening + " "}
+    found = [(table, d) for d, table in tables.items() if table]
+    if not found:
+        return None
+    table, delimiter = max(found, key=lambda pair: pair[0].merit)
+    read = partial(lines.rows, delimiter=delimiter)
+    if isinstance(table.start, Block):
+        return _plain(table.start, table.sheet, Lazy(len(lines), read), context)
+    if table.sheet[table.start].kind != "line":
+        return None
+    return _blocks([*read(lines.opening(4, 8))], table.start, Lazy(len(lines), read), context)
+
+
+def _plain(block: Block, sheet: Sequence[Row], lines: Lazy, context: Context) -> Content | None:
+    if block.prose:
+        return None
+    first = sheet.index(block.rows[0])
+    tail = [*lines.read(np.arange(max(lines.count - 8, first), lines.count))]
+    footer = next((k for k, row in enumerate(tail[::-1]) if holds_numbers(row, block.first)), 0)
+    cut_off = len(tail[-1 - footer].cells) < len(block.rows[0].cells)
+    lazy = Lazy(lines.count - footer - cut_off - first, lambda at: lines.read(first + at))
+    block = replace(block, prose=tail[len(tail) - footer :])
+    return plain(block, sheet, context, lazy).noting(*[CUT_OFF] * cut_off)
+
+
+def _blocks(sheet: list[Row], at: int, lines: Lazy, context: Context) -> Content | None:
+    """Each block is read as a table of its own, under the title and the header."""
+    header = sheet[at]
+    columns = columns_of(header, context.variable)
+    start = at + 1 + bool(sheet[at + 1 :] and columns.with_units(sheet[at + 1]))
+    exact = [h.column for h in columns.keys[:4] if not columns.wide]
+    exact += [k for k, cell in enumerate(header.cells) if hertz(cell)]
+
+    def signature(rows: Sequence[Row]) -> list[object]:
+        """What all frames share: electrodes, frequencies, and where the current flows."""
+        body = split_body(header, [row for row in rows if any(row.cells)], columns)[0]
+        currents = np.nan_to_num(
+            numbers(body, [h.column for h in columns.keys if columns.wide]).real
+        )
+        signs = np.sign(currents) * (
+            abs(currents) > 0.37 * abs(currents).max(axis=1, initial=0, keepdims=True)
+        )
+        return [
+            ([row.cells[k : k + 1] for k in exact], s)
+            for row, s in zip(body, signs.tolist(), strict=True)
+        ]
+
+    body = split_body(header, [row for row in sheet[start:] if any(row.cells)], columns)[0]
+    keys = signature(body)
+    repeats = (
+        n for n in range(2, len(keys) // 2 + 1) if keys[n] == keys[0] and keys[n:] == keys[:-n]
+    )
+    if (length := next(repeats, None)) is None or keys[0] == keys[1]:
+        return None
+    place = {row.number: k for k, row in enumerate(sheet)}
+    first, rows = place[body[0].number], place[body[length - 1].number] + 1 - place[body[0].number]
+    period = place[body[length].number] - first
+    count, rest = divmod(lines.count - first - rows, period)
+    tail = [*lines.read(np.arange(lines.count - rest, lines.count))]
+    footer = [row for row in tail if not any(map(is_number, row.cells[:1]))]
+
+    def frame(block: Sequence[Row]) -> Content:
+        if signature(block) != keys[:length]:
+            raise InputError(
+                f"{block[0]}: this frame has not the same rows as the first; in a file this large "
+                "every frame has to, so correct it or save fewer frames"
+            )
+        return headed([*sheet[:start], *block, *footer], at, context)
+
+    def take(indices: Ints) -> np.ndarray:
+        taken = [*lines.read((first + period * indices[:, None] + np.arange(rows)).ravel())]
+        return np.array(
+            [_like(frame(taken[k : k + rows]), model) for k in range(0, len(taken), rows)]
+        )
+
+    last = [*lines.read(first + period * count + np.arange(rows))]
+    if (
+        signature(last) != keys[:length]
+        or (model := frame(sheet[first : first + rows])).frames.count > 1
+    ):
+        return None
+
+    def times(column: int, unit: float) -> Floats:
+        starts = lines.read(first + period * np.arange(count + 1))
+        return unit * np.concatenate([numbers([row], [column]).real[0] for row in starts])
+
+    timed = [
+        partial(times, k, unit[0])
+        for k, cell in enumerate(header.cells[: len(body[0].cells)])
+        if (unit := seconds(cell)) and is_number(body[0].cells[k])
+    ]
+    content = replace(model, frames=Frames(count + 1, take, *timed[:1]))
+    return content.noting(*[CUT_OFF] * (len(footer) < len(tail)))
+
+
+def _like(frame: Content, model: Content) -> np.ndarray:
+    """The readings of ``frame`` in the order, and for the currents, of those of ``model``."""
+    (values,) = frame.frames.take(np.arange(1))
+    ours, theirs = model.protocol, frame.protocol
+    if all(
+        np.array_equal(getattr(ours, a), getattr(theirs, a))
+        for a in ("currents", "probes", "pairs")
+    ):
+        return values
+    mine, its, ratio = match(
+        *(Measurements(p, np.zeros(len(p)), missing=len(ours)) for p in (ours, theirs))
+    )
+    row = np.full(len(ours), np.nan, dtype=values.dtype)
+    row[mine] = ratio * values[its]
+    return row

@@ -1,0 +1,150 @@
+"""Frames of readings, in memory or still in their file."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, located, require_positive, require_type
+from eitfx.measurements.conditioning import conditioned
+from eitfx.measurements.content import Content
+from eitfx.measurements.data import Measurements, Origin
+from eitfx.measurements.frames import Frames, Selection, select
+from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.repeats import average
+
+
+class Recording:
+    """Frames of the readings of one protocol. Iterating gives the `Measurements` of each.
+
+    `read_recording` makes one from a file, and then reads only the frames that are asked for.
+
+    Args:
+        protocol: The readings of a frame.
+        voltages: ``(frames, readings)``, with NaN for missing ones. Of complex voltages the
+            instrument's phase is turned away, and the in-phase part is kept.
+        times: Of each frame, in seconds.
+        rate: Frames a second, in place of ``times``.
+        frequency: Of the current, in Hz.
+        name: What messages call the recording.
+
+    Attributes:
+        frequency: Of these readings, if it is known.
+        frequencies: All that their file has.
+        positions: Of the electrodes, if their file gives them.
+        notes: What was assumed in reading it.
+    """
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        voltages: ArrayLike,
+        *,
+        times: ArrayLike | None = None,
+        rate: float | None = None,
+        frequency: float | None = None,
+        name: str = "the recording",
+    ) -> None:
+        require_type(Protocol, protocol=protocol)
+        require_positive(rate=rate, frequency=frequency)
+        rows = np.array(voltages, ndmin=2)
+        if rows.shape[1:] != (len(protocol),) or not rows.size or rows.dtype.kind not in "iufc":
+            raise InputError(
+                f"voltages has shape {rows.shape}; give {len(protocol)} numbers a frame"
+            )
+        seconds = None if times is None else np.array(times, dtype=float)
+        if seconds is not None and (rate or seconds.shape != (len(rows),)):
+            raise InputError(f"give either a rate, or times for all {len(rows)} frames")
+        frames, frequencies = Frames.of(rows, seconds), (frequency,) if frequency else ()
+        self._open(
+            Content(protocol, frames, rate=rate, frequency=frequency, frequencies=frequencies), name
+        )
+
+    def _open(self, content: Content, name: str) -> None:
+        self._inner = content = conditioned(content)
+        self.protocol, self.name, self.notes = content.protocol, name, content.notes
+        self.frequency, self.frequencies = content.frequency, content.frequencies
+        self.positions = content.positions
+
+    def __len__(self) -> int:
+        return self._inner.frames.count
+
+    def __iter__(self) -> Iterator[Measurements]:
+        width = len(self.protocol)
+        with located(self.name):
+            for rows in self._inner.frames.batches(np.arange(len(self)), width):
+                yield from map(self._measurements, rows)
+
+    def __repr__(self) -> str:
+        return (
+            f"recording of {len(self):,} frames, each with {len(self.protocol):,} readings on "
+            f"{self.protocol.electrodes} electrodes"
+        )
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """Of each frame, in seconds after the first, if they or the rate are known."""
+        if self._inner.frames.times is None:
+            return None if self._inner.rate is None else np.arange(len(self)) / self._inner.rate
+        with located(self.name):
+            times = self._inner.frames.times()
+        return times - times[0]
+
+    @property
+    def rate(self) -> float | None:
+        """Frames a second: as stated, or else the usual step between the times."""
+        if self._inner.rate is not None or self.times is None or len(self) == 1:
+            return self._inner.rate
+        step = float(np.median(np.diff(self.times)))
+        return 1 / step if step > 0 else None
+
+    def voltages(self, frames: Selection = "all") -> Floats:
+        """``(frames, readings)``, with NaN for missing ones. Potentials keep the file's ground.
+
+        ``frames`` count from 1: ``7``, ``"1-20"``, ``"all"``, or a list.
+        """
+        with located(self.name):
+            return self._inner.readings(self._inner.frames.take(select(frames, len(self))))
+
+    def measurements(self, frames: Selection | None = None) -> Measurements:
+        """One frame, or the mean of several that are repeats of one scene; see `voltages`.
+
+        ``frames`` may be left out only if there is no more than one.
+        """
+        with located(self.name):
+            if frames is None and len(self) > 1:
+                raise InputError(
+                    f"it holds {self._inner.layout}{len(self):,} frames; pick one with [data] "
+                    'frames = 1, or average repeats of one scene with frames = "1-2" or "all"'
+                )
+            at = select(1 if frames is None else frames, len(self))
+            found, notes, warnings = average(self._inner, at), [], []
+            if len(at) > 1:
+                notes.append(
+                    f"The mean of {len(at):,} frames is used; they differ from it by "
+                    f"{found.spread:.2%}."
+                )
+            if found.drifted:
+                warnings.append(
+                    f"The {len(at):,} frames that are averaged drift by {found.spread:.1%}, far "
+                    "more than their noise, so they may not be repeats of one scene."
+                )
+            return self._measurements(found.mean, tuple(notes), tuple(warnings))
+
+    def _measurements(
+        self, row: Floats, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()
+    ) -> Measurements:
+        c = self._inner
+        origin = Origin(c.signs, None if c.slots is None else row, c.rivals, c.warnings + warnings)
+        return Measurements(
+            c.protocol, c.readings(row), self.name, c.missing, c.notes + notes, origin
+        )
+
+
+def recording_of(content: Content, name: str) -> Recording:
+    """The recording of what a reader has found."""
+    recording = Recording.__new__(Recording)  # its constructor is for frames in memory
+    recording._open(content, name)  # noqa: SLF001 (this module's own)
+    return recording

@@ -1,0 +1,49 @@
+"""The mean of frames that are repeats of one scene, and whether they look like that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.measurements.content import Content
+from eitfx.measurements.protocol import grounded
+
+# Repeats differ from their mean as much as from each other. Frames have drifted if they differ by
+# this many times more, and by more than this share of the readings.
+_DRIFTED, _HARMLESS = 2, 0.005
+_FEWEST = 6  # with fewer, a drift cannot be told from noise
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean of some frames, their relative distance from it, and whether they have drifted."""
+
+    mean: Floats
+    spread: float
+    drifted: bool
+
+
+def average(content: Content, at: Ints) -> Average:
+    """In constant memory. A difference may be missing from some frames, but a potential not: the
+    frames' grounds would no longer cancel."""
+    (previous,) = content.frames.take(at[:1])
+    if len(at) == 1:
+        return Average(previous, 0.0, False)
+
+    def change(rows: Floats) -> Floats:
+        return grounded(content.protocol, np.nan_to_num(content.readings(rows)))
+
+    first, total, counts, squares, steps = previous, 0 * np.nan_to_num(previous), 0, 0.0, 0.0
+    for rows in content.frames.batches(at, len(first)):
+        total, counts = total + np.nansum(rows, axis=0), counts + (~np.isnan(rows)).sum(axis=0)
+        squares += float((change(rows - first) ** 2).sum())
+        steps += float((change(np.diff(rows, axis=0, prepend=previous[None])) ** 2).sum())
+        previous = rows[-1]
+    enough = np.asarray(counts) >= (len(at) if content.protocol.floating else 1)
+    mean = np.where(enough, total / np.maximum(counts, 1), np.nan)
+
+    variance = max(squares - len(at) * float((change(mean - first) ** 2).sum()), 0) / (len(at) - 1)
+    spread = float(np.sqrt(variance) / (np.linalg.norm(change(mean)) or 1))
+    noise = steps / (2 * (len(at) - 1))
+    drifted = len(at) >= _FEWEST and spread > _HARMLESS and variance > _DRIFTED**2 * noise
+    return Average(mean, spread, bool(drifted))

@@ -1,0 +1,129 @@
+"""The protocols that labs usually have, and how well a list of voltages suits each."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError
+from eitfx.base.fronts import behind
+from eitfx.measurements.data import Signs
+from eitfx.measurements.protocol import Protocol, grounded, narrowed
+
+# The ways to leave out differences near the drive, the commonest first.
+_OMISSIONS = (False, 0), (True, 0), (False, 1), (False, 2)
+_LEAST_READ = 0.4  # of an injection's differences; nobody leaves out more of them unasked
+# For leaving out all numbers. Without a price, the few far from the drive would suit any protocol.
+_PRICE = 0.25
+_MOST_SKIPPED = 15
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """A protocol, and where its readings stand in a list of numbers."""
+
+    protocol: Protocol
+    slots: Ints
+
+    @property
+    def keys(self) -> Mapping[str, object]:
+        return behind(self.protocol).keys
+
+    def distance(self, vector: Floats, resistance: Floats, signs: Signs) -> float:
+        """Of the ``vector`` from the readings of a body with this ``resistance``, and a price for
+        the numbers that are left unexplained. Zeros cost nothing."""
+        present = ~np.isnan(values := vector[self.slots])
+        if not present.any():
+            return 1.0
+        protocol = narrowed(self.protocol, present)
+        unused = np.count_nonzero(np.nan_to_num(np.delete(vector, self.slots))) / len(vector)
+        apart = distance(grounded(protocol, values[present]), protocol.readings(resistance), signs)
+        return apart + _PRICE * unused
+
+
+def distance(measured: Floats, modelled: Floats, signs: Signs = Signs.GIVEN) -> float:
+    """One minus the cosine of their angle, clipped so that a few wild readings do not decide."""
+
+    def unit(values: Floats) -> Floats:
+        bound = np.quantile(abs(values), 0.85) or abs(values).max()
+        values = np.clip(values / (bound or 1), -1, 1)
+        return values / (np.linalg.norm(values) or 1)
+
+    cosine = unit(measured) @ unit(abs(modelled) if signs is Signs.NONE else modelled)
+    return float(1 - (cosine if signs is Signs.GIVEN else abs(cosine)))
+
+
+def widths(protocol: Protocol) -> tuple[int, ...]:
+    """How many numbers a list of its readings has: without those that it leaves out, and with."""
+    among = behind(protocol).among
+    return (len(protocol),) if among is None else (len(protocol), len(among))
+
+
+def arrangements(protocols: Iterable[Protocol], width: int) -> list[Arrangement]:
+    """Those for a list of ``width`` numbers. The ones that use them all come first."""
+    whole, partial = [], []
+    for protocol in protocols:
+        if len(protocol) == width:
+            whole.append(Arrangement(protocol, np.arange(width)))
+        elif (among := behind(protocol).among) is not None and len(among) == width:
+            partial.append(Arrangement(protocol, np.flatnonzero(among)))
+    return whole + partial
+
+
+def around_zeros(vector: Floats, options: Sequence[Arrangement]) -> list[Arrangement]:
+    """Those that leave out the most numbers, if all that they leave out are exactly zero."""
+    fitting = [
+        a for a in options if len(a.slots) < len(vector) and not np.delete(vector, a.slots).any()
+    ]
+    return [a for a in fitting if len(a.slots) == min(len(b.slots) for b in fitting)]
+
+
+def usual_protocols(electrodes: int) -> Iterator[Protocol]:
+    """Pairs at any distance up to opposite, or a star; and potentials, or differences between
+    neighbours or at the drive's distance."""
+    skips = [f"skip-{k}" for k in range(1, min((electrodes - 1) // 2, _MOST_SKIPPED + 1))]
+    for drive in ("adjacent", *skips, *["opposite"] * (electrodes % 2 == 0), "star"):
+        yield Protocol.named(electrodes, drive)
+        for order in ("fixed", "rotating"):
+            yield from variants(electrodes, drive, None, order=order)
+
+
+def variants(
+    electrodes: int,
+    drive: str,
+    measure: str | None,
+    include_driven: bool | None = None,
+    omit_neighbours: int | None = None,
+    **others: Any,
+) -> Iterator[Protocol]:
+    """The protocols of differences that `Protocol.named` gives with anything usual for a None."""
+    measures = (
+        [measure] if measure else dict.fromkeys(["adjacent", drive.replace("star", "adjacent")])
+    )
+    for name, (include, omit) in product(measures, _OMISSIONS):
+        if omit_neighbours is not None and omit:
+            continue
+        if include_driven not in (None, include) or (include and omit_neighbours):
+            continue
+        with suppress(InputError):  # nothing is left to read
+            omitted = omit_neighbours or omit
+            protocol = Protocol.named(
+                electrodes, drive, name, include_driven=include, omit_neighbours=omitted, **others
+            )
+            if not omit or len(protocol) >= _LEAST_READ * electrodes**2:
+                yield protocol
+
+
+def in_toml(keys: Mapping[str, object], *, unlike: Mapping[str, object] | None = None) -> list[str]:
+    """A line for each of a study's ``keys``, or for those that are ``unlike`` some others."""
+    usual: dict[str, object] = {"omit_neighbours": 0, **(unlike or {})}
+    return [
+        f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        for key, value in keys.items()
+        if value != usual.get(key)
+    ]

@@ -1,0 +1,183 @@
+"""What a file holds, found with nothing else to go by."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eitfx.base import limits
+from eitfx.base.errors import InputError, located
+from eitfx.base.files import PathLike
+from eitfx.base.fronts import behind
+from eitfx.base.parallel import silently
+from eitfx.formats import measurements, meshes
+from eitfx.formats.choices import Several
+from eitfx.formats.format import File, format_of
+from eitfx.formats.measurements.context import Context
+from eitfx.formats.measurements.layouts.bare import Unexplained
+from eitfx.formats.measurements.reading import read_content
+from eitfx.formats.measurements.text import TEXT
+from eitfx.formats.meshes.options import Options
+from eitfx.formats.meshes.reading import read_apparatus
+from eitfx.measurements.data import Signs
+from eitfx.measurements.dead import dead_parts
+from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.reciprocity import twins, typical_gap
+from eitfx.measurements.recording import recording_of
+from eitfx.study.template import REFERENCE, study_for
+
+type Facts = dict[str, Any]
+
+_MOST_LOOKED_AT = 64  # of a file's variables
+
+
+def inspect_file(
+    path: PathLike, *, variable: str | None = None, first_electrode: int = 1
+) -> dict[str, Any]:
+    """What a measurement or mesh file holds, and a study to start from, as `eitfx inspect` says it.
+
+    Voltages alone are tried in the usual protocols. Of several variables that hold measurements,
+    the one with the most frames is described, unless ``variable`` names another.
+    """
+    with located(path), silently():
+        file = File(Path(path), limits.DATA_BYTES)
+        as_mesh = next((f for f in meshes.FORMATS if f.recognises(file)), None)
+        as_data = format_of(file, measurements.FORMATS)
+        found: dict[str, list[Facts]] = {"variables": [], "models": []}
+        failures = []
+        if as_data is not TEXT or as_mesh is None:
+            context = Context(variable=variable, first_electrode=first_electrode, guess=True)
+            try:
+                found["variables"] = [*_each(lambda c: _measured(file, c), context)]
+            except Unexplained as error:
+                found["variables"] = [_unexplained(error)]
+            except InputError as error:
+                failures.append(error)
+        if as_mesh is not None:
+            options = Options(variable=None if found["variables"] else variable)
+            try:
+                found["models"] = [*_each(lambda o: _meshed(file, o), options)]
+            except InputError as error:
+                failures.append(error)
+        if not any(found.values()):
+            raise next((e for e in failures[::-1] if "no EIDORS model" not in str(e)), failures[0])
+
+    data = max(found["variables"], key=_interest, default=None)
+    model = next(
+        (m for m in found["models"] if not data or m["electrodes"] == data["electrodes"]), None
+    )
+    facts: Facts = {"file": str(path), "format": (as_data if data or not as_mesh else as_mesh).name}
+    facts |= {"frames": 0, "reciprocity": None} | (data or model or {})
+    others = [each["variable"] for each in found["variables"] if each is not data]
+    return facts | found | {"study": study_for(str(path), data, model, others)}
+
+
+def _interest(facts: Facts) -> tuple[int, bool]:
+    return facts["frames"] or 0, not REFERENCE.search(facts["variable"] or "")
+
+
+def _each[Given: (Context, Options)](
+    describe: Callable[[Given], Facts], given: Given
+) -> Iterator[Facts]:
+    """Of every variable that the user could pick, at the first of its frequencies."""
+    try:
+        yield describe(given)
+    except Several as several:
+        choices, failures = (
+            several.choices[: _MOST_LOOKED_AT if several.key == "variable" else 1],
+            [],
+        )
+        for choice in choices:
+            try:
+                yield from _each(describe, replace(given, **{several.key: choice}))  # type: ignore[arg-type]
+            except InputError as error:
+                failures.append(error)
+        if len(failures) == len(choices):
+            raise failures[0] from None
+
+
+def _measured(file: File, context: Context) -> Facts:
+    recording = recording_of(read_content(file, context), str(file.path))
+    content, protocol = behind(recording), recording.protocol
+    (frame,) = recording.voltages(1)
+    signed = content.signs is not Signs.NONE
+    rate = recording.rate
+    return {
+        "variable": content.variable,
+        "electrodes": protocol.electrodes,
+        "frames": len(recording),
+        "readings": len(protocol),
+        "missing": int(np.isnan(frame).sum()) + content.missing,
+        "reciprocity": typical_gap(twins(protocol, frame, signed=signed)),
+        "protocol": _in_words(protocol),
+        "units": content.units,
+        "magnitudes": not signed,
+        "rate": rate,
+        "frequency": recording.frequency,
+        "frequencies": list(recording.frequencies),
+        "positions": None if recording.positions is None else recording.positions.tolist(),
+        "dead": dead_parts(protocol, frame),
+        "supported": [
+            {
+                "keys": dict(guess.arrangement.keys),
+                "distance": guess.distance,
+                "reciprocity": guess.gap,
+            }
+            for guess in content.guesses
+        ],
+        "picked": [key for key in ("variable", "frequency") if getattr(context, key) is not None]
+        + ["first_electrode"] * (context.first_electrode != 1),
+        "notes": [*recording.notes, *content.warnings],
+    }
+
+
+def _unexplained(error: Unexplained) -> Facts:
+    note = (
+        f"{str(error).capitalize()}. If you know the protocol, state it in the study, with rows of "
+        "currents and probes if it has no name; or write a long table with A, B, M, N, I, V."
+    )
+    unknown = dict.fromkeys(("variable", "electrodes", "frames", "reciprocity"))
+    readings = error.shape[0] if len(error.shape) == 1 else None
+    return unknown | {"readings": readings, "supported": [], "notes": [note]}
+
+
+def _meshed(file: File, options: Options) -> Facts:
+    found = read_apparatus(file.path, options)
+    domain, z, protocol = found.domain, found.contact_impedance, found.protocol
+    return {
+        "variable": found.variable,
+        "electrodes": domain.electrodes,
+        "readings": len(protocol) if protocol else 0,
+        "protocol": protocol and _in_words(protocol),
+        "dimension": domain.dimension,
+        "nodes": len(domain.points),
+        "cells": len(domain.cells),
+        "extent": np.ptp(domain.points, axis=0).tolist(),
+        "regions": list(domain.regions),
+        "contact_impedance": None if z is None else z.tolist(),
+        "notes": list(domain.notes),
+    }
+
+
+def _in_words(protocol: Protocol) -> str:
+    injections, channels = (np.unique(used) for used in protocol.pairs.T)
+    currents = protocol.currents[injections]
+    low, high = abs(currents).max(axis=1).min(), abs(currents).max()
+    size = f"{high:.3g}" if low > 0.99 * high else f"{low:.3g} to {high:.3g}"
+    read = (
+        "potentials" if protocol.floating else f"differences ({_kind(protocol.probes[channels])})"
+    )
+    return f"{len(injections)} injections ({_kind(currents)}) of {size}; {read}"
+
+
+def _kind(patterns: np.ndarray) -> str:
+    L = patterns.shape[1]
+    if ((patterns != 0).sum(axis=1) != 2).any():
+        return "through many electrodes"
+    steps = abs(patterns.argmax(axis=1) - patterns.argmin(axis=1))
+    step, *more = np.unique(np.minimum(steps, L - steps))
+    if more:
+        return "star" if (patterns != 0).all(axis=0).any() else "pairs at several distances"
+    return "adjacent" if step == 1 else "opposite" if 2 * step == L else f"skip-{step - 1}"

@@ -1,0 +1,127 @@
+"""What `eitfx inspect` prints: a study to start from, under what the file holds as comments."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from eitfx.formats.choices import listing
+from eitfx.measurements.usual import in_toml
+
+type Facts = Mapping[str, Any]
+
+REFERENCE = re.compile(r"ref|empty|water|saline|homog|^vh", re.IGNORECASE)
+
+
+def study_for(path: str, data: Facts | None, model: Facts | None, others: Sequence[str]) -> str:
+    """For the measurements ``data`` and the mesh ``model`` in one file, beside ``others``."""
+    lines = [*_geometry(path, data or {}, model), *_protocol(data)]
+    if data is None:
+        return "\n".join([*lines, "", "[data]", '# file = "…"', '# reference = "…"', ""])
+    keys = {"file": path} | {key: data.get(key, 0) for key in data.get("picked", ())}
+    keys |= {"magnitudes": True} if data.get("magnitudes") and data["supported"] else {}
+    lines += ["", "[data]", *in_toml(keys)]
+    if (frames := data["frames"] or 0) > 1:
+        lines.append(
+            f'frames = 1  # of {frames:,}; a range such as "1-2", or "all", averages repeats'
+        )
+    if others:
+        likely = next((name for name in others if REFERENCE.search(name)), others[0])
+        lines.append(
+            f"# {in_toml({'reference_variable': likely})[0]}  # if that is the background alone"
+        )
+    elif frames > 1:
+        lines.append('# reference_frames = "1-2"  # if those show the background alone')
+    return "\n".join([*lines, '# reference = "…"  # a file with the background alone', ""])
+
+
+def _geometry(path: str, data: Facts, model: Facts | None) -> Iterator[str]:
+    yield "[mesh]"
+    if model is not None:
+        yield from in_toml({"file": path, "variable": model["variable"]})
+        return
+    yield "# The file does not say what the body is. Describe yours in place of this guess."
+    positions = data.get("positions")
+    if positions and len(positions[0]) == 3:
+        yield from (
+            'shape = "box"',
+            "lengths = [1.0, 1.0, 1.0]",
+            "",
+            "[electrodes]",
+            "diameter = 0.01",
+        )
+        yield from in_toml({"positions": positions})
+        return
+    yield from ('shape = "disk"', "radius = 1.0", "", "[electrodes]")
+    yield f"count = {data['electrodes']}" if data["electrodes"] else "# count = 16"
+    yield "# first_angle = 90  # degrees from +x to electrode 1"
+    yield "# clockwise = true  # the data cannot tell: a wrong direction mirrors the picture"
+
+
+def _protocol(data: Facts | None) -> Iterator[str]:
+    if data and data["supported"]:
+        yield from ("", "[protocol]", *in_toml(data["supported"][0]["keys"]))
+        yield "# current = 0.001  # without it, the conductivity is for a current of 1"
+    elif data and data["electrodes"] is None:
+        yield from ("", "[protocol]", '# drive = "adjacent"')
+
+
+def as_text(facts: Facts) -> str:
+    """All of it is TOML, so that it can be saved as the study."""
+    rows = [("format", facts["format"])]
+    if facts["variables"]:
+        names = [each["variable"] for each in facts["variables"]]
+        rows += [("variable", f"{facts['variable']}, of {listing(names)}")] * (len(names) > 1)
+        rows += _of_measurements(facts)
+    for model in facts["models"]:
+        rows += _of_model(model)
+    lines = [f"# {' '.join(facts['file'].split())}"]
+    for name, text in rows:
+        first, *rest = textwrap.wrap(str(text), 84)
+        lines += [f"#   {name:<12} {first}", *(f"#   {'':<12} {line}" for line in rest)]
+    return "\n".join([*lines, "", facts["study"]])
+
+
+def _of_measurements(facts: Facts) -> Iterator[tuple[str, object]]:
+    if facts["electrodes"]:
+        rate = f", {facts['rate']:.4g} a second" if facts["rate"] and facts["frames"] > 1 else ""
+        missing = f", of which {facts['missing']:,} are missing" * bool(facts["missing"])
+        yield from (("electrodes", facts["electrodes"]), ("frames", f"{facts['frames']:,}{rate}"))
+        yield (
+            "readings",
+            f"{facts['readings']:,} a frame{missing}" + ", magnitudes" * facts["magnitudes"],
+        )
+        if facts["frequencies"]:
+            yield "frequency", listing([f"{f:.6g}" for f in facts["frequencies"]]) + " Hz"
+        yield from (("protocol", facts["protocol"]), ("units", facts["units"]))
+        yield "reciprocity", _gap(facts["reciprocity"])
+        yield "dead", listing(facts["dead"]) or "no channel or injection"
+    for guess in facts["supported"]:
+        keys = ", ".join(in_toml(guess["keys"]))
+        yield (
+            "supported",
+            f"{keys}: {guess['distance']:.2g} from a uniform disk; {_gap(guess['reciprocity'])}",
+        )
+    yield from (("note", note) for note in facts["notes"])
+
+
+def _gap(gap: float | None) -> str:
+    return (
+        "no reciprocal pairs"
+        if gap is None
+        else f"a median gap of {gap:.2%} between reciprocal readings"
+    )
+
+
+def _of_model(model: Facts) -> Iterator[tuple[str, object]]:
+    name, extent = model["variable"], " × ".join(f"{length:.4g}" for length in model["extent"])
+    parts = [
+        f"{model['nodes']:,} nodes, {model['cells']:,} cells, {model['electrodes']} electrodes",
+        extent,
+    ]
+    if z := model["contact_impedance"]:
+        parts.append(f"contact impedance {min(z):.3g}" + f" to {max(z):.3g}" * (max(z) > min(z)))
+    parts += [f"regions {listing(model['regions'])}"] * bool(model["regions"])
+    parts += [f"{model['protocol']}; {model['readings']:,} readings"] * bool(model["protocol"])
+    yield "mesh", (f"{name}: " if name else "") + "; ".join(parts)
+    yield from (("note", note) for note in model["notes"])
