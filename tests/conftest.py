@@ -19,7 +19,8 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 STUDIES = ROOT / "tests" / "studies"
 FORMAT_1 = ROOT / "tests" / "format-1"
-CONTROL = ROOT / "tests" / "cases" / "control"
+CASES = ROOT / "tests" / "cases"
+CONTROL = CASES / "control"
 PROGRAM = Path(sys.executable).with_name("eitfx")
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
 # Experiment 1, shortened, and for any folder.
@@ -115,6 +116,13 @@ def small():
 
 
 @pytest.fixture(scope="session")
+def scenes():
+    """Resistance matrices of a disk with 16 electrodes: an object in three places."""
+    model = eitfx.Model(eitfx.disk(1.0, electrodes=16, refinement=0.6), 0.02)
+    return np.array([model.resistance(ball((0.5, y), 0.25, 0.2)) for y in (0.3, 0.0, -0.3)])
+
+
+@pytest.fixture(scope="session")
 def experiment(disk):
     """Runs experiment 1 on the reference data. Keywords are those of Sampling, or options."""
     model, data = eitfx.Model(disk, 0.005), eitfx.read_measurements(REFERENCE / "experiment1.csv")
@@ -130,7 +138,7 @@ def experiment(disk):
 @pytest.fixture(scope="session")
 def public_data():
     if not os.environ.get("EITFX_DATA"):
-        pytest.skip("set EITFX_DATA to a folder with kit4/, ktc2023/ and lattice/")
+        pytest.skip("set EITFX_DATA to a folder with the public data; see docs/validation.md")
     return Path(os.environ["EITFX_DATA"]).absolute()
 
 

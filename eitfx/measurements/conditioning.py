@@ -8,6 +8,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
 from eitfx.measurements.content import Content
 from eitfx.measurements.data import Signs
+from eitfx.measurements.frames import LARGEST
 from eitfx.measurements.protocol import Protocol, grounds, on_driven
 
 
@@ -30,7 +31,7 @@ def conditioned(content: Content) -> Content:
 def _floats(values: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):  # a damaged file has signalling NaNs
         values = values.astype(complex if np.iscomplexobj(values) else float)
-        if (wild := abs(values) > 1e100).any():
+        if (wild := abs(values) > LARGEST).any():
             raise InputError(f"reading {np.argwhere(wild)[0, 1] + 1} is infinite; leave it out")
     return values
 

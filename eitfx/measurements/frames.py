@@ -14,6 +14,7 @@ type Selection = int | str | Iterable[int | str]
 """Frames counted from 1: ``7``, ``"1-20"``, ``"all"``, or a list of those."""
 
 
+LARGEST = 1e100  # beyond this a number is damage, and its square would soon overflow
 CUT_OFF = "The last frame is cut off, and is left out."
 
 
@@ -42,6 +43,12 @@ class Frames:
     def sample(self, count: int = 8) -> np.ndarray:
         """A few frames from the beginning to the end."""
         return self.take(np.unique(np.linspace(0, self.count - 1, count).round().astype(int)))
+
+    def first(self, count: int = 1) -> np.ndarray:
+        """The first frames of a file that may be damaged: NaN for all that is no reading."""
+        with np.errstate(invalid="ignore"):
+            values = self.take(np.arange(count)) * np.float64(1)
+            return np.where(abs(values) < LARGEST, values, np.nan)
 
     def batches(self, at: Ints, width: int) -> Iterator[np.ndarray]:
         """The frames ``at``, of ``width`` numbers each, a few megabytes at a time."""

@@ -56,6 +56,22 @@ def test_solids(patch, area):
     np.testing.assert_allclose(sizes, area, rtol=0.05)
 
 
+@pytest.mark.parametrize(
+    ("patch", "area"), [({"width": 2, "electrode_height": 0.5}, 1), ({"diameter": 1}, np.pi / 4)]
+)
+def test_a_cylinder_takes_a_position_for_each_electrode(patch, area):
+    """Those on the wall overlap in angle all the way round, so that its seam has to cross one."""
+    turns = np.arange(13) * 2 * np.pi / 13
+    wall = np.column_stack([2 * np.cos(turns), 2 * np.sin(turns), 0.7 + np.arange(13) % 4 * 1.1])
+    wall[-1, 2] = 5.2
+    positions = np.vstack([wall, [[0.3, 0.2, 6], [0, 0, 0]]])
+    sizes, centers = electrodes_of(
+        eitfx.cylinder(2, 6, positions=positions.round(3), size=0.3, **patch)
+    )
+    np.testing.assert_allclose(centers, positions, atol=0.09)  # a curved patch's is inside
+    np.testing.assert_allclose(sizes, area, rtol=0.06)
+
+
 def test_full_height_electrodes_converge_to_the_2d_continuum():
     exact, height, levels = (
         eitfx.read_measurements(REFERENCE / "continuum-homogeneous.csv"),
@@ -83,6 +99,15 @@ def test_full_height_electrodes_converge_to_the_2d_continuum():
         (lambda: eitfx.cylinder(1, 1, electrodes=4, max_diameter=1e-3), "more cells than"),
         (lambda: eitfx.cylinder(1, 1, electrodes=4, rings=[0.9], width=0.3), "do not fit"),
         (lambda: eitfx.cylinder(1, 1, electrodes=4, rings=[0.4, 0.6], width=0.3), "too tall"),
+        (
+            lambda: eitfx.cylinder(1, 1, positions=[[1, 0, 0.5], [0.5, 0, 0.5]], width=0.1),
+            "2 is not on",
+        ),
+        (
+            lambda: eitfx.cylinder(1, 1, positions=[[1, 0, 0.5], [1, 0.05, 0.55]], width=0.1),
+            "too wide",
+        ),
+        (lambda: eitfx.cylinder(1, 1, angles=[[0, 90], [45]], width=0.1), "each of the 1 rings"),
         (lambda: eitfx.box((1, 1, 1), electrodes=16, width=0.25), "too wide"),
         (lambda: eitfx.box((1, 1, 1), positions=[[0.5] * 3] * 2, width=0.1), "not fit on a face"),
         (lambda: eitfx.outline([[0, 0], [3, 2], [3, 0], [0, 1]], electrodes=4), "crosses"),

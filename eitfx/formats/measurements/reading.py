@@ -58,7 +58,7 @@ def read_recording(
             content = replace(content, rate=rate, frames=replace(content.frames, times=None))
         recording = recording_of(content, str(path))
     for note in recording.notes:
-        log.info("%s: %s", path, note)
+        log.info("%s: %s", f"{path}, {variable}" if variable else path, note)
     return recording
 
 

@@ -100,7 +100,7 @@ def _by_columns(currents: Floats, cut: Cut | None, context: Context) -> bool:
     if len(currents) != currents.shape[1] or cut is None or cut.shape != currents.shape:
         return len(currents) == context.electrodes != currents.shape[1]
     # Both ways balance. By reciprocity, the injections' mutual powers are symmetric the right way.
-    voltages = np.nan_to_num(cut.frames.take(np.arange(1))).reshape(cut.shape)
+    voltages = np.nan_to_num(cut.frames.first()).reshape(cut.shape)
     powers = currents @ voltages.T, currents.T @ voltages
     by_rows, by_columns = (np.linalg.norm(p - p.T) for p in powers)
     return bool(by_columns < by_rows / 3)

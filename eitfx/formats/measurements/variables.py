@@ -141,7 +141,7 @@ class _Workspace:
         if self._scheme(model, by_name=True) and not self._scheme(name, by_name=False):
             return False  # it is one of the patterns
         contents = [self._attempt(name), self._attempt(model)]
-        frames = [np.nan_to_num(c.frames.take(np.arange(1))[0] * 1.0) for c in contents if c]
+        frames = [np.nan_to_num(c.frames.first()[0]) for c in contents if c]
         if len(frames) < 2 or frames[0].shape != frames[1].shape or _is_axis(self._arrays[name]):
             return False
         a, b = (frame - frame.mean() for frame in frames)

@@ -64,8 +64,7 @@ def bare(array: Array, context: Context, times: Callable[[], Floats] | None = No
 
 
 def _first_frame(cut: Cut) -> Floats:
-    (values,) = cut.frames.take(np.arange(1)) * 1.0
-    values = np.where(np.isfinite(values), values, np.nan)
+    (values,) = cut.frames.first()
     return (values * np.exp(-1j * phase_of(values))).real if np.iscomplexobj(values) else values
 
 

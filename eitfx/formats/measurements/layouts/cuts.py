@@ -28,7 +28,7 @@ class Cut:
 
     def unlikeness(self) -> float:
         """Of its first two frames."""
-        a, b = np.nan_to_num(self.frames.take(np.arange(2)) * 1.0)
+        a, b = np.nan_to_num(self.frames.first(2))
         return float(np.linalg.norm(a - b) / (np.linalg.norm(a) or 1))
 
 

@@ -90,14 +90,15 @@ def _blocks(sheet: list[Row], at: int, lines: Lazy, context: Context) -> Content
     count, rest = divmod(lines.count - first - rows, period)
     tail = [*lines.read(np.arange(lines.count - rest, lines.count))]
     footer = [row for row in tail if not any(map(is_number, row.cells[:1]))]
+    head, keys = sheet[:start], keys[:length]  # all that is kept of the text
 
     def frame(block: Sequence[Row]) -> Content:
-        if signature(block) != keys[:length]:
+        if signature(block) != keys:
             raise InputError(
                 f"{block[0]}: this frame has not the same rows as the first; in a file this large "
                 "every frame has to, so correct it or save fewer frames"
             )
-        return headed([*sheet[:start], *block, *footer], at, context)
+        return headed([*head, *block, *footer], at, context)
 
     def take(indices: Ints) -> np.ndarray:
         taken = [*lines.read((first + period * indices[:, None] + np.arange(rows)).ravel())]
@@ -106,10 +107,7 @@ def _blocks(sheet: list[Row], at: int, lines: Lazy, context: Context) -> Content
         )
 
     last = [*lines.read(first + period * count + np.arange(rows))]
-    if (
-        signature(last) != keys[:length]
-        or (model := frame(sheet[first : first + rows])).frames.count > 1
-    ):
+    if signature(last) != keys or (model := frame(sheet[first : first + rows])).frames.count > 1:
         return None
 
     def times(column: int, unit: float) -> Floats:

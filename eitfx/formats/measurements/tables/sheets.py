@@ -11,6 +11,7 @@ import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError
+from eitfx.measurements.frames import LARGEST
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "null", "none", "-"}
 # A spreadsheet's #DIV/0!, #NAME?, #N/A or Err:502, in any language.
@@ -87,7 +88,7 @@ def numbers(
     cells, shape = [row.cells[k] for row in rows for k in columns], (len(rows), len(columns))
     if _SIMPLE.fullmatch("\n".join(cells)):
         with suppress(ValueError):
-            if (abs(values := np.array(cells, dtype=float)) < 1e100).all():
+            if (abs(values := np.array(cells, dtype=float)) < LARGEST).all():
                 return values.reshape(shape)
 
     sure, values = _decimal_marks(cells), np.full(len(cells), np.nan, dtype=complex)
@@ -95,7 +96,7 @@ def numbers(
         if is_missing(cell):
             continue
         fault = ""
-        if not is_number(cell) or abs(value := complex(_plain(cell))) >= 1e100:
+        if not is_number(cell) or abs(value := complex(_plain(cell))) >= LARGEST:
             fault = "is not a number; correct it, or leave the cell empty"
         elif (match := _THOUSANDS.fullmatch(cell)) and sure - {match[1]}:
             fault = "is ambiguous; use one decimal mark, and no thousands mark"
