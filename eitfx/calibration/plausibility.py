@@ -15,7 +15,7 @@ from eitfx.measurements.protocol import grounded
 from eitfx.measurements.usual import arrangements, distance, in_toml, usual_protocols
 
 # Data nearer than this to a homogeneous body are not questioned. A mistaken skip is the subtlest
-# mistake, and among 32 electrodes it is 0.04 or more away.
+# mistake, and up to skip-5 it is 0.04 or more away, with 16 electrodes or 32.
 _NEAR_SIGN, _NEAR_PROTOCOL = 0.1, 0.03
 _FAINT = 0.1  # of the median reading: an object can turn the sign of one that is smaller
 

@@ -31,6 +31,12 @@ def parse_bert(file: File) -> tuple[Floats, Section]:
     lines = ((k, line.strip()) for k, line in enumerate(decode(file.content).split("\n"), 1))
     filled = ((k, line) for k, line in lines if line)
     electrodes, readings = _section(filled, "electrodes"), _section(filled, "readings")
+    for number, line in filled:  # the ground's topography may follow, in shorter lines
+        if len(line.partition("#")[0].split()) >= max(len(readings.columns), 4):
+            raise InputError(
+                f"line {number}: more readings follow the {len(readings.lines)} that it announces; "
+                "correct that count, or save each survey to a file of its own"
+            )
     positions = np.column_stack([*electrodes.columns.values()][:3])
     if not np.isfinite(positions).all():
         raise InputError("an electrode's position is not a number; correct it")

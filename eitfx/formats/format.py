@@ -51,8 +51,8 @@ def damaged(cure: str = "save or copy it again") -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:
-        raise InputError(f"it is damaged or cut off ({type(error).__name__}); {cure}") from None
+    except Exception:
+        raise InputError(f"it is damaged or cut off; {cure}") from None
 
 
 @dataclass(frozen=True)

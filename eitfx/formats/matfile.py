@@ -44,6 +44,9 @@ def load_matfile(file: File) -> dict[str, Any]:
     from pymatreader import read_mat
 
     with damaged("save it again, with plain arrays"), warnings.catch_warnings(action="ignore"):
+        if file.head.startswith(b"\x89HDF"):
+            with h5py.File(file.path, locking=False) as root:
+                return _group(file.path, root)
         scan = _scan_version_5 if file.head[124:128] in _VERSION_5 else _scan_hdf5
         variables = dict(scan(file.path)) if file.size > LARGE else {}
         large = {name: array for name, array in variables.items() if array is not None}
@@ -53,6 +56,21 @@ def load_matfile(file: File) -> dict[str, Any]:
         small = [name for name in variables if name not in large]
         content = (read_mat(str(file.path), variable_names=small) if small else {}) | large
         return {name: content[name] for name in variables if name in content}
+
+
+def _group(path: Path, group: h5py.Group) -> dict[str, Any]:
+    """Of an HDF5 file that MATLAB did not write. Links are not followed."""
+    found: dict[str, Any] = {}
+    for name in (
+        name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)
+    ):
+        if isinstance(item := group[name], h5py.Group):
+            found[name] = _group(path, item)
+        elif isinstance(item, h5py.Dataset) and item.dtype.kind in "iufc":
+            large = item.nbytes > LARGE
+            found[name] = Dataset(path, item.name, item.shape) if large else item[()]
+            found |= {f"{name} {k}": v for k, v in item.attrs.items() if isinstance(v, str)}
+    return found
 
 
 def _scan_hdf5(path: Path) -> Iterator[tuple[str, Array | None]]:

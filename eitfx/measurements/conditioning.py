@@ -11,6 +11,8 @@ from eitfx.measurements.data import Signs
 from eitfx.measurements.frames import LARGEST
 from eitfx.measurements.protocol import Protocol, grounds, on_driven
 
+_OVERLOAD = 9.9e37  # what SCPI instruments send for a reading out of range; 9.91e37 is their NaN
+
 
 def conditioned(content: Content) -> Content:
     """``content`` with real frames, and a note on each thing that this took."""
@@ -33,6 +35,7 @@ def _floats(values: np.ndarray) -> np.ndarray:
         values = values.astype(complex if np.iscomplexobj(values) else float)
         if (wild := abs(values) > LARGEST).any():
             raise InputError(f"reading {np.argwhere(wild)[0, 1] + 1} is infinite; leave it out")
+        values[abs(abs(values) / _OVERLOAD - 1) < 0.002] = np.nan
     return values
 
 

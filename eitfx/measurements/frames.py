@@ -40,6 +40,11 @@ class Frames:
         """The same after ``function``, which takes and gives a row a frame."""
         return replace(self, take=lambda at: function(self.take(at)))
 
+    def among(self, at: Ints) -> "Frames":
+        """Those at some indices alone."""
+        times = self.times
+        return Frames(len(at), lambda k: self.take(at[k]), times and (lambda: times()[at]))
+
     def sample(self, count: int = 8) -> np.ndarray:
         """A few frames from the beginning to the end."""
         return self.take(np.unique(np.linspace(0, self.count - 1, count).round().astype(int)))

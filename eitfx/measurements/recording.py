@@ -121,6 +121,8 @@ class Recording:
                 )
             at = select(1 if frames is None else frames, len(self))
             found, notes, warnings = average(self._inner, at), [], []
+            if len(self) > 1 and np.isnan(self._inner.readings(found.mean)).all():
+                raise InputError(f"frame {at[0] + 1} has no readings; pick another")
             if len(at) > 1:
                 notes.append(
                     f"The mean of {len(at):,} frames is used; they differ from it by "

@@ -104,7 +104,7 @@ def test_a_sciospec_folder(scenes, saved, tmp_path):
         eitfx.read_recording(tmp_path / "run")
     assert_holds(eitfx.read_recording(tmp_path / "run", variable="water"), scenes[1:2])
     saved(writers.sciospec(scenes[0], hertz=(2e4,)), "run/Frame_10.eit")
-    with pytest.raises(eitfx.InputError, match=r"run: Frame_10\.eit: its settings"):
+    with pytest.raises(eitfx.InputError, match=r"run: Frame_10\.eit: it and \S+ differ in"):
         eitfx.read_measurements(tmp_path / "run", variable="Frame", frames=2)
 
 

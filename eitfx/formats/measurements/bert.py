@@ -24,7 +24,7 @@ def _columns(section: Section) -> dict[str, Floats]:
     """In V, A and Ω. pyGIMLi saves those that it has no values for as zeros."""
     columns = {}
     for heading, values in section.columns.items():
-        name, _, unit = heading.partition("/")
+        name, _, unit = heading.replace("[", "/").rstrip("]").partition("/")
         name = _ALIASES.get(name, name)
         if values.any() or name in ("a", "b", "m", "n", "valid"):
             columns[name] = values * factor(_QUANTITIES.get(name, ""), unit, f"column {heading}")

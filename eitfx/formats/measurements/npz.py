@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from numpy.lib import format as npy
 
+from eitfx.base import limits
 from eitfx.base.errors import InputError
-from eitfx.formats.arrays import LARGE, Array, Streamed, Transposed, squeezed
+from eitfx.formats.arrays import LARGE, Streamed, Transposed, squeezed
 from eitfx.formats.format import File, damaged
 from eitfx.formats.measurements.archives import members
 from eitfx.formats.measurements.variables import variables_format
@@ -27,27 +28,32 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def _array(opened: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Array | None:
-    """None for objects, which could run code on loading."""
+def _array(opened: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Any:
+    """An `Array`, records by field, or text. None for objects, which could run code on loading."""
     with damaged(), opened() as stream:
         old = npy.read_magic(stream) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
             stream
         )
-        if dtype.kind not in "iufc":
+        if dtype.hasobject or (dtype.kind not in "iufc" and size > limits.DATA_BYTES):
             return None
         if stream.tell() + math.prod(shape) * dtype.itemsize > size:
             raise InputError("it is cut off; save or copy it again")
-        if size <= LARGE:
+        if size <= LARGE or dtype.kind not in "iufc":
             stream.seek(0)
-            return npy.read_array(stream)
+            values = npy.read_array(stream)
+            if dtype.names:
+                return {name: values[name] for name in dtype.names}
+            return str(values) if dtype.kind == "U" else values
         array = Streamed(opened, stream.tell(), dtype, squeezed(shape)[:: -1 if fortran else 1])
     return Transposed(array) if fortran else array
 
 
-def _load(file: File) -> dict[str, Array | None]:
+def _load(file: File) -> dict[str, Any]:
     if not (sizes := members(file)):
-        return {"voltages": _array(lambda: file.path.open("rb"), file.size)}
+        if (array := _array(lambda: file.path.open("rb"), file.size)) is None:
+            raise InputError("it holds Python objects, which could run code; save plain arrays")
+        return array if isinstance(array, dict) else {"voltages": array}
     return {name[:-4]: _array(partial(_member, file.path, name), n) for name, n in sizes.items()}
 
 

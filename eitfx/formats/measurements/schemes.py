@@ -45,6 +45,15 @@ def _real(name: str, array: Array) -> Floats:
     return values.real.astype(float)
 
 
+def frequencies_in(scope: Scope, count: int) -> Floats | None:
+    """Of each of so many frames or readings, if a variable has them, or one for all."""
+    for name in ("frequency", "frequencies", "freq", "freqs"):
+        if name in scope and scope[name].shape in ((), (count,)):
+            values = np.broadcast_to(whole(scope[name]).real * 1.0, count)
+            return values if ((values > 0) & (values < np.inf)).all() else None
+    return None
+
+
 def _cut(voltages: Array, width: int) -> Cut | None:
     array = voltages if voltages.shape else whole(voltages).reshape(1)
     return next(iter(cuts(array, width.__eq__, [width])), None)
@@ -60,9 +69,9 @@ def _long(patterns: list[Floats], voltages: Array, scope: Scope, context: Contex
         table = np.empty((0, 5))
     if not len(table) or (cut := _cut(voltages, len(table))) is None:
         raise InputError("its electrodes, currents and voltages differ in length; give one each")
-    content = long(
-        table, cut.frames, Rows([f"reading {k + 1}" for k in range(len(table))]), context
-    )
+    places = [f"reading {k + 1}" for k in range(len(table))]
+    rows = Rows(places, frequencies=frequencies_in(scope, len(table)))
+    content = long(table, cut.frames, rows, context)
     return content.noting(
         *["Its transfer resistances are read as voltages at 1 A."] * (len(patterns) < 5)
     )
@@ -79,8 +88,12 @@ def _wide(
     currents, probes = np.atleast_2d(patterns[0]), None
     if len(patterns) > 1 or "probes" in scope:
         probes = patterns[1].T if len(patterns) > 1 else _real("probes", scope["probes"])
+    if currents.ndim == 3 and (currents == currents[0]).all():  # saved with each frame
+        currents = currents[0]
     if currents.ndim != 2 or (probes is not None and probes.ndim != 2):
-        raise InputError("currents and probes must be matrices; give one pattern a row")
+        raise InputError(
+            "currents and probes must be one matrix each, for all frames; give a pattern a row"
+        )
     if columns is None:
         columns = _by_columns(currents, _cut(voltages, currents.size), context)
     currents = currents.T if columns else currents

@@ -151,8 +151,9 @@ def _read(file: File, context: Context) -> Content:
         with nullcontext() if file.size else located(paths[k].name):
             frame = _parse(paths[k])
             if like is not None and frame != like:
+                other = next(k for k, v in vars(like).items() if v != getattr(frame, k))
                 raise InputError(
-                    "its settings or injections are not the first frame's; move it away"
+                    f"it and {paths[0].name} differ in their {other}; keep one set-up to a folder"
                 )
         return frame
 

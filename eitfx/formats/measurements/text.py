@@ -1,6 +1,7 @@
 """Tables in text files."""
 
 import csv
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -19,14 +20,28 @@ from eitfx.measurements.content import Content
 def _sheets(file: File) -> Iterator[list[Row]]:
     """The text split at each possible delimiter. The content will tell which is right."""
     text = decode(file.content).rstrip("\n")
-    for delimiter in (d for d in DELIMITERS if d in text or d == " "):
+    if re.fullmatch(r"\[[-+\d\s.,e\[\]]*\]", text.strip()):  # as Python prints a list
+        text = re.sub(r"[\[\]]", "", text)
+    always = ", " if re.search(r"\d ?[ij]$", text[-99:].rstrip()) else " "  # as in "1 + 2i"
+    for delimiter in (d for d in DELIMITERS if d in text or d in always):
         with suppress(csv.Error):
             yield [*split(enumerate(text.split("\n"), 1), delimiter)]
+
+
+def _require_whole_last_number(file: File) -> None:
+    """2.32e-02 that is cut off is a hundred times as large."""
+    with file.path.open("rb") as stream:
+        stream.seek(max(file.size - 2**16, 0))
+        *lines, last = stream.read().replace(b"\0", b"").lower().split(b"\n")
+    whole = [re.search(rb"e[-+]\d\d\s*$", line[-16:]) for line in lines[-8:]]
+    if len(whole) > 3 and all(whole) and re.search(rb"\d\.\d+(e[-+]?\d?)?$", last[-40:]):
+        raise InputError("its last line ends within a number; copy it again, or remove that line")
 
 
 def _read(file: File, context: Context) -> Content:
     if file.size > LARGE and (content := long_text(file, context)):
         return content
+    _require_whole_last_number(file)
     tables = filter(None, map(table_of, _sheets(file)))
     if (best := max(tables, key=lambda table: table.merit, default=None)) is None:
         raise InputError(NO_TABLE)

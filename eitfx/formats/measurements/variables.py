@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from eitfx.base.errors import InputError, located
-from eitfx.formats.arrays import Array, Complex, Streamed, Transposed, whole
-from eitfx.formats.choices import listing, pick_name
+from eitfx.formats.arrays import Array, Complex, Dataset, Streamed, Transposed, whole
+from eitfx.formats.choices import listing, pick_frequency, pick_name
 from eitfx.formats.eidors import is_model, models, protocol_of
 from eitfx.formats.format import File, Format
 from eitfx.formats.measurements.context import Context
 from eitfx.formats.measurements.layouts.bare import bare
-from eitfx.formats.measurements.schemes import SCHEMES, Scheme, Scope
+from eitfx.formats.measurements.schemes import SCHEMES, Scheme, Scope, frequencies_in
+from eitfx.formats.measurements.tables.units import mentioned
 from eitfx.measurements.content import Content
 from eitfx.measurements.protocol import Protocol
 
@@ -42,12 +43,22 @@ def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
         if isinstance(value, Mapping):
             if not (is_model(value) or "fwd_model" in value or "stim_pattern" in value):
                 yield from _arrays(value, f"{prefix}{name}.")
-        elif isinstance(value, Streamed | Transposed | Complex):
+        elif isinstance(value, Streamed | Dataset | Transposed | Complex):
             yield prefix + name, value
         elif not isinstance(value, list) or len({getattr(v, "shape", None) for v in value}) == 1:
             array = _numeric(value.toarray() if hasattr(value, "toarray") else value)
             if array is not None:
                 yield prefix + name, array
+
+
+def _words(variables: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each variable's name, and any text in it: they may state a unit."""
+    for name, value in variables.items():
+        yield name, name
+        if isinstance(value, str):
+            yield name, value
+        elif isinstance(value, Mapping):
+            yield from _words(value)
 
 
 def _numeric(value: object) -> np.ndarray | None:
@@ -69,7 +80,7 @@ def _own_protocols(variables: Mapping[str, Any]) -> list[Protocol]:
 
 class _Workspace:
     def __init__(self, variables: Mapping[str, Any], context: Context) -> None:
-        self._arrays, self._notes = dict(_arrays(variables)), list[str]()
+        self._arrays, self._notes = dict(_arrays(variables)), mentioned(_words(variables))
         if not context.protocols and (own := _own_protocols(variables)):
             context = replace(context, protocols=own, guess=False)
             self._notes.append("The protocol is that of the EIDORS model in the file.")
@@ -86,7 +97,8 @@ class _Workspace:
         content = self._attempt(name) or self._read(name)
         others = len(self._arrays) > 1 and wanted is None and not self._scheme(name, by_name=True)
         content = content.noting(*self._notes, *[f"The voltages are those in {name}."] * others)
-        return _timed(replace(content, variable=name), self._scope(name))
+        content = _timed(replace(content, variable=name), self._scope(name))
+        return _tuned(content, self._scope(name), self._context)
 
     def _candidates(self, names: list[str]) -> list[str]:
         """Those called like voltages, with any that look the same; or else all that fit."""
@@ -162,6 +174,16 @@ def _timed(content: Content, scope: Scope) -> Content:
             note = f"The variable {name} is taken for the rate, {rate:.4g} frames a second."
             return replace(content, rate=rate).noting(note)
     return content
+
+
+def _tuned(content: Content, scope: Scope, context: Context) -> Content:
+    """With the frequency that stands beside the frames; of several, at the one that is picked."""
+    if content.frequency or (each := frequencies_in(scope, content.frames.count)) is None:
+        return content
+    frequencies = tuple(np.unique(each).tolist())
+    chosen = frequencies[pick_frequency(frequencies, context.frequency)]
+    frames = content.frames.among(np.flatnonzero(each == chosen))
+    return replace(content, frames=frames, frequency=chosen, frequencies=frequencies)
 
 
 def _leaf(name: str) -> str:

@@ -11,8 +11,9 @@ from eitfx.formats.choices import pick_name
 from eitfx.formats.format import File, Format, damaged
 from eitfx.formats.measurements.archives import members
 from eitfx.formats.measurements.context import Context
-from eitfx.formats.measurements.tables.finding import NO_TABLE, table_of
+from eitfx.formats.measurements.tables.finding import NO_TABLE, Table, table_of
 from eitfx.formats.measurements.tables.sheets import Row, row_of, square_matrices
+from eitfx.formats.measurements.tables.units import mentioned
 from eitfx.measurements.content import Content
 
 
@@ -30,14 +31,26 @@ def _sheets(file: File) -> dict[str, list[Row]]:
     }
 
 
-def _as_typed(cell: object) -> object:
+def _as_typed(cell: object) -> str:
     """A spreadsheet keeps even whole numbers as floats."""
-    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+    whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+    return f"{cell:.0f}" if whole else str(cell)
 
 
 def _read(file: File, context: Context) -> Content:
+    sheets = _sheets(file)
+    tables = {name: table for name, sheet in sheets.items() if (table := table_of(sheet))}
+    prose = [
+        (f"sheet {name}", " ".join(row.cells))
+        for name, sheet in sheets.items()
+        if name not in tables
+        for row in sheet
+    ]
+    return _picked(tables, context).noting(*mentioned(prose))
+
+
+def _picked(tables: dict[str, Table], context: Context) -> Content:
     """``variable`` names a sheet, or a column of the only one."""
-    tables = {name: table for name, sheet in _sheets(file).items() if (table := table_of(sheet))}
     if any(table.merit[0] for table in tables.values()) and context.variable is None:
         tables = {name: table for name, table in tables.items() if table.merit[0]}
     if not tables:

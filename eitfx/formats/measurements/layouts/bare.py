@@ -16,10 +16,9 @@ from eitfx.measurements.content import Content
 from eitfx.measurements.data import Signs
 from eitfx.measurements.guessing import guesses
 from eitfx.measurements.reciprocity import overall_gap, twins
-from eitfx.measurements.usual import Arrangement, around_zeros, in_toml, widths
+from eitfx.measurements.usual import Arrangement, around_zeros, in_toml
 
 _BROKEN = 0.1  # a reciprocity gap that no instrument has when its channels are read rightly
-_COMMON_WIDTHS = 40, 64, 208, 256, 928, 1024  # adjacent pairs of 8, 16 and 32 electrodes
 
 
 class Unexplained(InputError):
@@ -39,8 +38,8 @@ def bare(array: Array, context: Context, times: Callable[[], Floats] | None = No
             f"it holds {numbers} numbers and no currents; add a header (I1..IL, U1..UL), or say "
             "how they were taken, as [protocol] drive = \"adjacent\" ('eitfx inspect' suggests how)"
         )
-    known = sorted({width for protocol in context.protocols for width in widths(protocol)})
-    ways = cuts(array, context.fits, _COMMON_WIDTHS if context.guess else known)
+    known = context.widths
+    ways = cuts(array, context.fits, known)
     if context.guess:
         found = [content for cut in ways if (content := _guessed(cut, context))]
         if not found:

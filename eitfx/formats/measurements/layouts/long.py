@@ -46,7 +46,7 @@ def long(table: Floats, voltages: Frames, rows: Rows, context: Context) -> Conte
     if context.electrodes and 0.75 * context.electrodes <= L < context.electrodes:
         L = context.electrodes  # the last few are simply not used
     keys = np.column_stack([ends, np.sign(table[:, 4])])
-    found = grouped(keys, table[:, 4], whole, voltages, rows, context.frequency)
+    found = grouped(keys, ends[:, :2], table[:, 4], whole, voltages, rows, context.frequency)
 
     # Sorted, so that the order of the rows makes no difference.
     (a, b, m, n), current = ends[found.rows].T, table[found.rows, 4]

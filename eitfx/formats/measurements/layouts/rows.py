@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,7 +14,11 @@ from eitfx.measurements.content import Content
 from eitfx.measurements.frames import CUT_OFF, Frames
 from eitfx.measurements.protocol import Protocol
 
-_FRAME = re.compile(r"frame|time|sweep|scan")
+FRAME = re.compile(r"frame|sweep|scan")
+_BY_REPEATS = (
+    "Some rows are missing, so a frame is taken to end where readings come again; a column that "
+    "numbers the frames would make that certain."
+)
 
 
 @dataclass(frozen=True)
@@ -24,12 +29,16 @@ class Rows:
         places: What messages call each.
         labels: The cells of its other columns, by name.
         times, frequencies: Of each, in seconds and Hz.
+        blocks: Of each, where text or blank lines part the rows.
+        captioned: Whether that text calls the blocks frames.
     """
 
     places: Sequence[str]
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     times: Floats | None = None
     frequencies: Floats | None = None
+    blocks: Ints | None = None
+    captioned: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,7 @@ class Grouped:
 
 def grouped(
     keys: Floats,
+    drives: Floats,
     currents: Floats,
     usable: Mask,
     values: Frames,
@@ -68,7 +78,8 @@ def grouped(
 ) -> Grouped:
     """Rows with the same ``keys`` are the same reading or injection, scaled by their ``currents``.
 
-    ``values`` has as many numbers for each row, and may have frames of its own.
+    Rows with the same ``drives`` are of one injection. ``values`` has as many numbers for each
+    row, and may have frames of its own.
     """
     wanted, frequencies, chosen = np.ones(len(keys), dtype=bool), tuple[float, ...](), None
     if rows.frequencies is not None:
@@ -81,14 +92,17 @@ def grouped(
         wanted = rows.frequencies == chosen
     at, lost = np.flatnonzero(usable & wanted), int((wanted & ~usable).sum())
     key = distinct(keys[at])[1]
-    frame = _frames(key, {name: np.array(cells)[at] for name, cells in rows.labels.items()})
+    marked = _marked(key, distinct(drives[at])[1], rows, at)
+    frame, told = (marked, ()) if marked is not None else _by_repeats(key)
 
     def of_rows(numbers: np.ndarray) -> np.ndarray:
         return numbers.reshape(len(numbers), len(keys), -1)[:, at]
 
     if not frame.any():
         twice = len(key) - key.max() - 1
-        notes = (f"{twice:,} injections or readings repeat others; all are used.",) if twice else ()
+        notes: tuple[str, ...] = (
+            (f"{twice:,} injections or readings repeat others; all are used.",) if twice else ()
+        )
         frames = values.mapped(lambda numbers: of_rows(numbers).reshape(len(numbers), -1))
         return Grouped(at, frames, lost, notes, frequencies, chosen)
     if values.count > 1:
@@ -100,10 +114,14 @@ def grouped(
     )
     table = np.full((frame.max() + 1, len(first), numbers.shape[1]), np.nan, dtype=numbers.dtype)
     table[frame, slot] = numbers
-    sizes, notes = np.bincount(frame), ()
+    sizes, notes = np.bincount(frame), told
     if sizes[-1] < sizes[:-1].min() and slot[frame == frame.max()].max() < sizes[-1]:
-        table, notes = table[:-1], (CUT_OFF,)
-    times = None if rows.times is None else rows.times[at][distinct(frame)[0]][: len(table)]
+        table, notes = table[:-1], (*told, CUT_OFF)
+    times = (
+        None
+        if rows.times is None
+        else rows.times[at][np.unique(frame, return_index=True)[1]][: len(table)]
+    )
     frames = Frames.of(table.reshape(len(table), -1), times)
     if times is not None and not np.isfinite(times).all():
         frames = replace(frames, times=None)
@@ -118,28 +136,55 @@ def _occurrences(key: Ints) -> Ints:
     return counts
 
 
-def _frames(key: Ints, labels: Mapping[str, np.ndarray]) -> Ints:
-    """Each row's frame. A few rows that stand twice are repeats within one frame."""
+def _numbered(cells: np.ndarray, *, counting: bool) -> Ints:
+    """From 0: by their size if they are ``counting`` numbers, or else as they come."""
+    with suppress(ValueError):
+        if counting:
+            return np.unique(cells.astype(float), return_inverse=True)[1]
+    return distinct(np.unique(cells, return_inverse=True)[1])[1]
+
+
+def _marked(key: Ints, drive: Ints, rows: Rows, at: Ints) -> Ints | None:
+    """Each row's frame, if a column or the text between the rows tells."""
+    counts = np.bincount(key)
+    typical, repeats = int(np.sort(counts)[len(counts) // 2]), len(key) - len(counts)
+
+    def still_twice(label: Ints) -> int:
+        return len(key) - len(np.unique(label * len(key) + key))
+
+    def are_whole(label: Ints) -> bool:
+        """Some devices call each injection a frame."""
+        drives = np.bincount(np.unique(label * len(key) + drive) // len(key))
+        return len(drives) > 1 and int(drives[:-1].min()) >= 3 and not still_twice(label)
+
+    for name, cells in rows.labels.items():
+        named = bool(FRAME.search(name))
+        label = _numbered(np.array(cells)[at], counting=named)
+        separates = repeats and still_twice(label) <= repeats / 4 and label.max() < 2 * typical
+        if (separates and (typical > 1 or named or "time" in name)) or (named and are_whole(label)):
+            return label
+    if rows.blocks is not None:
+        label = distinct(rows.blocks[at])[1]
+        if (rows.captioned or label.max() < counts.max()) and are_whole(label):
+            return label
+    return None
+
+
+def _by_repeats(key: Ints) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's frame, and notes. A few rows that stand twice are repeats within one frame."""
     counts = np.bincount(key)
     typical = int(np.sort(counts)[len(counts) // 2])
-    if counts.max() == 1:
-        return 0 * key
-    for name, cells in labels.items():
-        label = distinct(np.unique(cells, return_inverse=True)[1])[1]
-        still_twice = len(key) - len(np.unique(label * len(key) + key))
-        separates = still_twice <= (len(key) - len(counts)) / 4 and label.max() < 2 * typical
-        if separates and (typical > 1 or _FRAME.search(name)):
-            return label
     if typical == 1:
-        return 0 * key
+        return 0 * key, ()
     times_a_frame = np.maximum(np.round(counts / typical), 1).astype(int)
     if (counts == typical * times_a_frame).all():
-        return _occurrences(key) // times_a_frame[key]
+        return _occurrences(key) // times_a_frame[key], ()
 
-    # Some rows are missing. In blocks, a frame ends where a reading comes again.
+    # Some rows are missing. In blocks, a frame ends where a reading, or the start, comes again.
     frame, seen, current = 0 * key, 0 * counts, 0
+    starts = np.append((key[:-1] == key[0]) & (key[1:] == key[1]), False) & (times_a_frame[0] == 1)
     for row, k in enumerate(key):
-        if seen[k] == times_a_frame[k]:
+        if seen[k] == times_a_frame[k] or (row and starts[row]):
             seen[:], current = 0, current + 1
         frame[row], seen[k] = current, seen[k] + 1
     if current > typical:
@@ -147,4 +192,4 @@ def _frames(key: Ints, labels: Mapping[str, np.ndarray]) -> Ints:
             f"most readings stand {typical} times, so it holds several frames, but some stand more "
             "or less often; add a column that numbers the frames"
         )
-    return frame
+    return frame, (_BY_REPEATS,)

@@ -35,5 +35,5 @@ def wide(
     # Currents that were measured differ a little from frame to frame.
     size = np.where(unknown, 1, abs(currents).max(axis=1))
     patterns = np.round(currents / size[:, None] * 13) + 0.0
-    found = grouped(patterns, size, ~unknown, voltages, rows, context.frequency)
+    found = grouped(patterns, patterns, size, ~unknown, voltages, rows, context.frequency)
     return found.content(Protocol(currents[found.rows], probes))

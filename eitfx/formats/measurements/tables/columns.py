@@ -8,13 +8,13 @@ from eitfx.formats.choices import listing, pick_name
 from eitfx.formats.measurements.layouts.long import LONG_COLUMNS
 from eitfx.formats.measurements.tables.headings import Heading, bare_cell, complete, headings
 from eitfx.formats.measurements.tables.sheets import Row
-from eitfx.formats.measurements.tables.units import UNIT
+from eitfx.formats.measurements.tables.units import UNIT, ending
 
 _ENDS = LONG_COLUMNS[:4]
 _ANOTHER_VOLTAGE = re.compile(
     r"(?:[uv]|voltage)[\s_.-]+(?P<what>\w+)(?:\s*[\[(](?P<unit>.*)[\])])?"
 )
-_NO_VOLTAGE = re.compile(r"std|sd|err|noise|sigma|var|unit|range|gain|min|max")
+NO_VOLTAGE = re.compile(r"std|sd|err|noise|sigma|var|unit|range|gain|min|max")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Columns:
             re.fullmatch(f"({UNIT}|deg|rad|°)?", c) for c in cells.values()
         ):
             return None
+        if any(cell for h, cell in cells.items() if h.name in _ENDS):
+            return None  # they do not stand under their columns, and are read as prose
 
         def unit(h: Heading) -> Heading:
             if h.unit and cells[h] not in ("", h.unit):
@@ -103,11 +105,11 @@ def _picked(header: Row, found: list[Heading], variable: str | None) -> Heading 
     known = {h.column: h for h in found}
     cells = [*map(bare_cell, header.cells)]
     others = {
-        k: Heading(k, "voltage", unit=match["unit"] or "")
+        k: Heading(k, "voltage", unit=match["unit"] or ending(cell))
         for k, cell in enumerate(cells)
         if k not in known
         and (match := _ANOTHER_VOLTAGE.fullmatch(cell))
-        and not _NO_VOLTAGE.match(match["what"])
+        and not NO_VOLTAGE.match(match["what"])
     }
     if variable is None and not others:
         return None
@@ -123,4 +125,4 @@ def _picked(header: Row, found: list[Heading], variable: str | None) -> Heading 
     if k in known and known[k].name not in ("voltage", "resistance"):
         raise InputError(f"{header}: column '{variable}' holds no readings; pick another variable")
     unit = re.search(r"[\[(](.*)[\])]", cells[k])
-    return named.get(k) or Heading(k, "voltage", unit=unit[1] if unit else "")
+    return named.get(k) or Heading(k, "voltage", unit=unit[1] if unit else ending(cells[k]))

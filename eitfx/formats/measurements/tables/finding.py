@@ -1,7 +1,7 @@
 """Finding the table in a sheet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eitfx.formats.measurements.context import Context
 from eitfx.formats.measurements.tables.blocks import Block, block_of
@@ -37,7 +37,9 @@ class Table:
 
 def _header_merit(row: Row) -> int:
     """How many columns it names. Voltages alone make no header of ours."""
-    found = headings(row)
+    found = {replace(h, column=0) for h in headings(row)}
+    if row.is_comment and len(found) < min(5, len(row.cells) / 2):
+        return 0  # such as "# I in A and V in mV"
     return len(found) if len(found) >= 3 and any(h.name != "voltage" for h in found) else 0
 
 

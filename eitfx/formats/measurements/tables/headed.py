@@ -12,11 +12,19 @@ from eitfx.base.errors import InputError
 from eitfx.formats.choices import listing
 from eitfx.formats.measurements.context import Context
 from eitfx.formats.measurements.layouts.long import LONG_COLUMNS, long
-from eitfx.formats.measurements.layouts.rows import Rows
+from eitfx.formats.measurements.layouts.rows import FRAME, Rows
 from eitfx.formats.measurements.layouts.wide import wide
 from eitfx.formats.measurements.tables import units
 from eitfx.formats.measurements.tables.columns import Columns, columns_of
-from eitfx.formats.measurements.tables.headings import Heading, bare_cell, combined, hertz, seconds
+from eitfx.formats.measurements.tables.headings import (
+    Heading,
+    bare_cell,
+    combined,
+    headings,
+    hertz,
+    seconds,
+    stated_frequency,
+)
 from eitfx.formats.measurements.tables.sheets import Row, is_number, is_numeric, numbers
 from eitfx.measurements.content import Content
 from eitfx.measurements.data import Signs
@@ -55,6 +63,7 @@ def headed(sheet: Sequence[Row], at: int, context: Context) -> Content:
     if seconds_ := [parts[1] for parts in columns.values if len(parts) > 1]:
         voltages = combined(voltages, values(seconds_), seconds_[0], header)
     rows, said = _other_columns(header, body, columns)
+    rows = _with_captions(rows, body, sheet)
 
     if columns.wide:
         content = wide(keys, Frames.of(voltages.reshape(1, -1)), rows, context)
@@ -83,7 +92,9 @@ def split_body(header: Row, rows: Sequence[Row], columns: Columns) -> tuple[list
     used, body, prose = [h.column for h in columns.all], [], []
     for row in (row for row in rows if row.cells != header.cells):
         cells = [row.cells[k] for k in used if k < len(row.cells)]
-        wordy = not is_numeric(next(filter(None, row.cells))) and (
+        if not any(map(is_number, cells)):
+            _require_same_header(header, row)
+        wordy = not is_numeric(next((c for c in row.cells if c.strip("-")), "")) and (
             len(cells) < len(used) or not all(map(is_numeric, cells))
         )
         if row.is_comment or (wordy and sum(map(is_number, cells)) < len(used) / 2):
@@ -96,6 +107,38 @@ def split_body(header: Row, rows: Sequence[Row], columns: Columns) -> tuple[list
         else:
             body.append(row)
     return body, prose
+
+
+def _require_same_header(header: Row, row: Row) -> None:
+    ours, theirs = headings(header), headings(row)
+    if len(theirs) >= max(len(ours) - 1, len(row.cells) / 2, 5) and theirs != ours:
+        raise InputError(
+            f"{row}: this header differs from the one in {header}; give all blocks the same "
+            "columns and units, or save each to a file of its own"
+        )
+
+
+def _with_captions(rows: Rows, body: Sequence[Row], sheet: Sequence[Row]) -> Rows:
+    """Text or blank lines between rows may mark frames, and state their frequencies."""
+    numeric, captions, block = {row.number for row in body}, [list[Row]()], []
+    inside = False
+    for row in sheet:
+        if row.number in numeric and row.kind == body[0].kind:
+            block.append(len(captions) - 1)
+            inside = True
+        elif inside:
+            captions.append([row])
+            inside = False
+        else:
+            captions[-1].append(row)
+    if len(block) != len(body) or not any(block):
+        return rows
+    captions = captions[: block[-1] + 1]
+    stated = [[f for row in above if (f := stated_frequency(row))][-1:] for above in captions]
+    if rows.frequencies is None and all(stated) and len({f for (f,) in stated}) > 1:
+        return replace(rows, frequencies=np.ravel(stated)[block])
+    framed = all(any(FRAME.search(" ".join(r.cells)) for r in above) for above in captions)
+    return replace(rows, blocks=np.array(block), captioned=framed)
 
 
 def _other_columns(header: Row, body: Sequence[Row], columns: Columns) -> tuple[Rows, list[str]]:

@@ -9,13 +9,14 @@ import numpy as np
 from eitfx.base.errors import InputError
 from eitfx.formats.measurements.layouts.long import LONG_COLUMNS
 from eitfx.formats.measurements.tables.sheets import Row
-from eitfx.formats.measurements.tables.units import QUANTITIES, UNIT
+from eitfx.formats.measurements.tables.units import QUANTITIES, SMALL, UNIT
 
 _NAMES = dict(zip("abmniv", LONG_COLUMNS, strict=True)) | {"u": "voltage", "r": "resistance"}
 _HEADING = re.compile(
     r"(?:transfer[ _])?(?P<name>source|sink|plus|minus|current|voltage|resistance|[abmniuvr])"
     r"[\s_-]*(?P<index>\d{1,6})?"
-    rf"(?:\s*[\[(](?P<unit>.*)[\])]|(?:\s*[/,]\s*|\s+in\s+|[\s_]+|(?<=\d))(?P<suffix>{UNIT}|deg|rad))?"
+    r"(?:\s*[\[({<](?P<unit>.*)[\])}>]|"
+    rf"(?:\s*[/,]\s*|\s+in\s+|[\s_]+|(?<=\d)|(?<=[ivet])(?={SMALL}))(?P<suffix>{UNIT}|deg|rad))?"
 )
 _PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
 _PARTS |= {"abs": "size", "mag": "size", "magnitude": "size", "phase": "phase", "arg": "phase"}
@@ -79,6 +80,12 @@ def hertz(cell: str) -> float | None:
     """For the heading of a column of frequencies, its unit in Hz."""
     match = _FREQUENCY.fullmatch(bare_cell(cell))
     return match and _SCALES.get(match["unit"] or match["alone"], 1)
+
+
+def stated_frequency(row: Row) -> float | None:
+    """In Hz, of a caption such as "10 kHz"."""
+    match = re.search(r"(?<![\d.,])(\d+(?:\.\d+)?(?:e\+?\d\d?)?) ?([km]?hz)\b", " ".join(row.cells))
+    return match and float(match[1]) * _SCALES.get(match[2], 1)
 
 
 def complete(parts: Mapping[str, Heading]) -> list[Heading]:

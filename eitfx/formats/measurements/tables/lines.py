@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import IO
 
@@ -52,8 +52,8 @@ class Lines:
     def __len__(self) -> int:
         return int(self._first[-1])
 
-    def rows(self, at: Ints, delimiter: str) -> Iterator[Row]:
-        """The lines at these indices, split."""
+    def rows(self, at: Ints, delimiter: str, only: Sequence[int] = ()) -> Iterator[Row]:
+        """The lines at these indices, split. With ``only``, other cells may be left untrimmed."""
         held, lines = -1, list[tuple[int, str]]()
         with self._open() as stream:
             for index, chunk in zip(at, np.searchsorted(self._first, at, "right") - 1, strict=True):
@@ -61,7 +61,14 @@ class Lines:
                     stream.seek(self._places[held := chunk])
                     numbered = enumerate(_chunk(stream).split("\n"), int(self._numbers[chunk]))
                     lines = [(number, line) for number, line in numbered if line.strip()]
-                yield from split([lines[index - self._first[chunk]]], delimiter)
+                number, line = lines[index - self._first[chunk]]
+                if not only or '"' in line:
+                    yield from split([(number, line)], delimiter)
+                    continue
+                cells = line.rstrip(" ").split(None if delimiter == " " else delimiter)
+                for k in (k for k in only if k < len(cells)):
+                    (cells[k],) = row_of(number, [cells[k]]).cells
+                yield Row(number, cells)
 
     def opening(self, chunks: int, least: int) -> Ints:
         """The indices of the lines in the first few ``chunks``, and at ``least`` so many."""

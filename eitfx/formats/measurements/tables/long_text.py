@@ -44,13 +44,15 @@ def long_text(file: File, context: Context) -> Content | None:
 
 
 def _plain(block: Block, sheet: Sequence[Row], lines: Lazy, context: Context) -> Content | None:
-    if block.prose:
+    if block.prose or any(hertz(cell) for row in block.title for cell in row.cells[:4]):
         return None
     first = sheet.index(block.rows[0])
     tail = [*lines.read(np.arange(max(lines.count - 8, first), lines.count))]
     footer = next((k for k, row in enumerate(tail[::-1]) if holds_numbers(row, block.first)), 0)
     cut_off = len(tail[-1 - footer].cells) < len(block.rows[0].cells)
-    lazy = Lazy(lines.count - footer - cut_off - first, lambda at: lines.read(first + at))
+    lazy = Lazy(
+        lines.count - footer - cut_off - first, lambda at, **only: lines.read(first + at, **only)
+    )
     block = replace(block, prose=tail[len(tail) - footer :])
     return plain(block, sheet, context, lazy).noting(*[CUT_OFF] * cut_off)
 

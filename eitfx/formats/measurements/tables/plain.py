@@ -4,37 +4,42 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError
 from eitfx.formats.arrays import Array
-from eitfx.formats.choices import pick_name
+from eitfx.formats.choices import pick_frequency, pick_name
 from eitfx.formats.measurements.context import Context
 from eitfx.formats.measurements.layouts.bare import bare
+from eitfx.formats.measurements.layouts.rows import FRAME
 from eitfx.formats.measurements.tables import units
 from eitfx.formats.measurements.tables.blocks import Block, require_unbroken
+from eitfx.formats.measurements.tables.columns import NO_VOLTAGE
 from eitfx.formats.measurements.tables.headings import (
     Heading,
     bare_cell,
     combined,
     complete,
     headings,
+    hertz,
     seconds,
 )
 from eitfx.formats.measurements.tables.sheets import Row, numbers
 from eitfx.measurements.content import Content
 
-_AXIS = re.compile(r"|index|frame|sample|reading|no?\.?|f|freq.*")
+_AXIS = re.compile(r"|index|frame|sweep|scan|sample|reading|channel|no?\.?|f|freq.*")
 
 
 @dataclass(frozen=True)
 class Lazy:
-    """A block that goes on in its file: ``count`` rows in all, which ``read`` gives by index."""
+    """A block that goes on in its file: ``count`` rows in all, which ``read`` gives by index,
+    as `Lines.rows` does."""
 
     count: int
-    read: Callable[[Ints], Iterable[Row]]
+    read: Callable[..., Iterable[Row]]
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,9 @@ class _InFile:
     def take(self, indices: Ints, axis: int) -> np.ndarray:
         if axis == 0:
             return _numbers([*self.lazy.read(self.start + indices)], self.columns, self.columns)
-        rows, chosen = (
-            self.lazy.read(np.arange(self.start, self.lazy.count)),
-            self.columns.start + indices,
-        )
-        return np.vstack([_numbers([row], chosen.tolist(), self.columns) for row in rows])
+        chosen = (self.columns.start + indices).tolist()
+        rows = self.lazy.read(np.arange(self.start, self.lazy.count), only=chosen)
+        return np.vstack([_numbers([row], chosen, self.columns) for row in rows])
 
 
 def _numbers(rows: Sequence[Row], chosen: Sequence[int], columns: range) -> np.ndarray:
@@ -87,10 +90,14 @@ def plain(
     columns = _columns(rows, block.first, context)
     header = title[-1] if title and len(title[-1].cells) >= columns.stop else Row(0, [])
 
+    _require_voltages(rows, columns, header, count, context)
+
     times: Callable[[], Floats] | None = None
+    labels: dict[str, range] = {}
     while len(columns) > 1 and _is_axis(rows, columns, header, count, context):
         name = "".join(header.cells[columns.start :][:1])
         axis, columns = columns[:1], columns[1:]
+        labels[bare_cell(name)] = axis
         if unit := seconds(name):
             times = partial(
                 _times,
@@ -100,7 +107,17 @@ def plain(
         what = ("times" if unit[1] else "times in seconds") if unit else "labels"
         notes.append(f"Column {axis.stop} holds {what}, not readings.")
 
-    named = [h for h in headings(header) if h.name == "voltage" and h.column in columns]
+    frequencies, frequency = tuple[float, ...](), None
+    for name, axis in () if lazy else labels.items():
+        if scale := hertz(name):
+            each = scale * numbers(rows, axis).real.ravel()
+            frequencies = tuple(np.unique(each).tolist())
+            frequency = frequencies[pick_frequency(frequencies, context.frequency)]
+            rows, times = [*compress(rows, each == frequency)], None
+        elif FRAME.fullmatch(name) and len(columns) == 1:  # the frames may be interleaved
+            rows = [rows[k] for k in numbers(rows, axis).real.ravel().argsort(kind="stable")]
+
+    named = _voltages(header, columns)
     array: Array = _InFile(lazy, start, columns) if lazy else _numbers(rows, columns, columns)
     variable, parts = None, complete({h.part: h for h in named})
     if context.variable is not None and header.cells:
@@ -110,25 +127,61 @@ def plain(
             array.take(np.array([k - columns.start]), 1),
             [h for h in named if h.column == k],
         )
+    elif spreads := [k for k in columns if header.cells and NO_VOLTAGE.match(header.cells[k])]:
+        kept = np.setdiff1d(columns, spreads)
+        array = array.take(kept - columns.start, 1) if kept.size else array
+        notes.append(f"The column '{header.cells[spreads[0]]}' holds no readings that are used.")
     elif len(parts) == 2 == len(columns):
         first, second = array.take(np.array([h.column - columns.start for h in parts]), 1).T
         scales = [units.factor("voltage", h.unit, header) for h in parts if h.part != "phase"]
         array, named = combined(first, second * scales[-1] / scales[0], parts[1], header), parts[:1]
 
-    scale, said = _scale(
-        named, [r for r in (*title, *block.prose) if not (named and r is header)], header
-    )
+    headed = any(h.unit for h in named)
+    prose = [r for r in (*title, *block.prose) if not (headed and r is header)]
+    scale, said = _scale(named, prose, header)
     content = bare(array, context, times)
     return replace(
         content,
         frames=content.frames.mapped(lambda values: values * scale),
         variable=variable,
-        units="V" if said or any(h.unit for h in named) else content.units,
+        frequency=frequency,
+        frequencies=frequencies,
+        units="V" if scale != 1 or headed else content.units,
     ).noting(*notes, *said)
 
 
+def _voltages(header: Row, columns: range) -> list[Heading]:
+    """The headings of the ``columns`` that name a voltage, or have its unit in brackets."""
+    named = {h.column: h for h in headings(header) if h.name == "voltage"}
+    for k, cell in enumerate(header.cells):
+        if k not in named and cell.endswith((")", "]")) and (unit := units.ending(cell)):
+            named[k] = Heading(k, "voltage", unit=unit)
+    if any(h.unit for h in named.values()):  # so that a unit of some is not taken for all
+        others = [k for k in columns if not NO_VOLTAGE.match(header.cells[k])]
+        named = {k: Heading(k, "voltage") for k in others} | named
+    return [named[k] for k in columns if k in named]
+
+
+def _require_voltages(
+    rows: Sequence[Row], columns: range, header: Row, count: int, context: Context
+) -> None:
+    """Two mistakes that would otherwise look like frames, or like another protocol."""
+    if len(columns) in (5, 6) and len(rows) > 8:
+        ends = _numbers(rows[:64], columns[:4], columns).real
+        if (ends == ends.round()).all() and (ends >= 0).all() and (ends[:, 0] != ends[:, 1]).all():
+            raise InputError(
+                "its first four columns look like electrodes; head the columns, as A,B,M,N,I,V"
+            )
+    short = len(columns) == 1 and context.fits(count + 1) and not context.fills(count)
+    if short and header.cells and not (context.guess or _voltages(header, columns)):
+        raise InputError(
+            f"{header}: this is not a number, and without it the protocol lacks one reading; "
+            "write NaN for a missing one"
+        )
+
+
 def _held(rows: Sequence[Row]) -> Lazy:
-    return Lazy(len(rows), lambda at: (rows[k] for k in at))
+    return Lazy(len(rows), lambda at, **_: (rows[k] for k in at))
 
 
 def _times(table: _InFile, unit: float) -> Floats:
@@ -148,7 +201,7 @@ def _numbers_the_columns(row: Row, count: int, context: Context) -> bool:
     labels = row.cells[row.cells[0] == "" :]
     if labels != [str(k) for k in range(len(labels))]:
         return False
-    return len(row.cells) > 1 or (context.fits(count - 1) and not context.fits(count))
+    return len(row.cells) > 1 or (context.fills(count - 1) and not context.fills(count))
 
 
 def _with_gaps(rows: list[Row], sheet: Sequence[Row], context: Context) -> list[Row]:

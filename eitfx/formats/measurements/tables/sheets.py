@@ -41,12 +41,12 @@ class Row:
         return first.startswith(("#", "%")) and not _ERROR.fullmatch(first)
 
 
-def row_of(number: int, cells: Sequence[object]) -> Row:
-    text = "\0".join(map(str, cells))
+def row_of(number: int, cells: Sequence[str]) -> Row:
+    text = "\0".join(cells)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_DASHES)
     parts = text.lower().split("\0") if cells else []
-    if re.search(r"""[\s"'“”‘’]""", text):
+    if any(mark in text for mark in " \t\r\n\f\v\"'“”‘’"):
         parts = [part.strip().strip("\"'“”‘’").strip() for part in parts]
     return Row(number, parts)
 

@@ -1,7 +1,7 @@
 """Units. Text arrives in lower case; nobody measures in megavolts."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from eitfx.base.errors import InputError
 from eitfx.formats.measurements.tables.sheets import Row
@@ -12,19 +12,23 @@ _PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9}
 _PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _PREFIX = "|".join(sorted(_PREFIXES, key=len, reverse=True))
 _WORDS = {
-    "current": "currents?|i",
-    "voltage": "voltages?|potentials?|readings?|measurements?|[uv]",
+    "current": "currents?|strom|ströme|courants?|i",
+    "voltage": "voltages?|potentials?|readings?|measurements?|spannung(?:en)?|tensions?|[uv]",
     "resistance": "resistances?|impedances?|r",
 }
 QUANTITIES = tuple(_SYMBOLS)
 UNIT = rf"(?:{_PREFIX})(?:{'|'.join(_SYMBOLS.values())})"
+SMALL = r"(?:[mμu]|milli|micro)(?:v|volts?|a|amps?|amp[eè]res?)"  # hardly a word by chance
+_RMS = r"(?:[ _]?rms)?"
+_SETTINGS = re.compile("noise|range|offset|limit|error|resolution|battery|supply|accuracy")
+_FILLER = re.compile(rf"[-#%()\[\] ]*(?:index|no\.?|units?|{UNIT})?[)\]]?")
 
 
 def factor(quantity: str, unit: str, place: object) -> float:
     """What takes values in ``unit`` to A, V or Ω."""
     if quantity not in QUANTITIES or not unit:
         return 1.0
-    match = re.fullmatch(rf"({_PREFIX})[ -]?(?:{_SYMBOLS[quantity]})", unit)
+    match = re.fullmatch(rf"({_PREFIX})[ -]?(?:{_SYMBOLS[quantity]}){_RMS}", unit)
     if not match:
         raise InputError(
             f"{place}: '{unit}' is not a unit of {quantity}; use {_EXAMPLES[quantity]}"
@@ -37,41 +41,67 @@ def shown(unit: str) -> str:
     return re.sub(r"^(.?)([avω])$", lambda m: m[1].replace("u", "μ") + m[2].upper(), unit)
 
 
-def in_prose(quantity: str, prose: Iterable[Row]) -> tuple[str, Row] | None:
-    """The unit that titles, footers or comments attach to the ``quantity``, and where.
+def ending(heading: str) -> str:
+    """The unit of voltage at the end of a column's name, as in "Dev1/ai0 (mV)", or ""."""
+    match = re.search(rf"((?:[mμu]|milli|micro)(?:v|volts?)){_RMS}[)\]}}>]?$", heading)
+    return match[1] if match else ""
 
-    It is attached in "voltages in mV", "current (milliamperes)", "units: mA, mV" and "[mV]". It is
-    not in an amount such as "2 mA", in a file's name, or in a word that only looks like one.
-    """
-    unit = rf"(?P<unit>(?:{_PREFIX})[ -]?(?:{_SYMBOLS[quantity]}))(?![\w/:=]|\.\w)"
+
+def _text(row: Row) -> str:
+    return " ".join(cell for cell in row.cells if cell).lstrip("#% ").replace('"', "")
+
+
+def _attached(quantity: str, row: Row) -> Iterator[str]:
+    """As in "voltages are in mV", "current (milliamperes)", "units: mA, mV", "[mV]" and a row of
+    units. Not in an amount or a setting, in a file's name, or in a word that looks like a unit."""
+    text = _text(row)
+    unit = rf"(?P<unit>(?:{_PREFIX})[ -]?(?:{_SYMBOLS[quantity]})){_RMS}(?![\w/:=]|\.\w)"
+    if all(map(_FILLER.fullmatch, text.split())):
+        yield from (u for u in re.findall(rf"\b{SMALL}\b", text) if re.fullmatch(unit, u))
+    start = r"(?<![\w./\\-])"
     named = (
-        rf"(?<![\w./\\-])(?:{_WORDS[quantity]}|values|data)(?: (?:values|data|are|is|given|all))*"
+        rf"{start}(?:{_WORDS[quantity]}|values|data)(?: (?:values|data|are|is|given|all|scale))*"
+    )
+    verb = rf"[^.;:,]{{0,60}} (?:are|is) |converted (?:from {UNIT} )?"
+    sentence = (
+        rf"{start}(?:{_WORDS[quantity]})(?: and \w+)? (?:{verb})?(?:in|en|to) (?:{UNIT} and )?"
     )
     units = (
         rf"(?<![a-z])units?(?:_label)?(?: (?:of|for) \w+)?[\s:=,(\[]+(?:{UNIT}[\s,/;]+(?:and )?)?"
     )
-    attached = rf"(?:{named}(?: in |_|\s*[:=,/(\[]\s*| (?=[mμun][av]\b))|{units}|\[|^(?=[mμu]v$))"
-    found = {}
-    for row in prose:
-        text = " ".join(cell for cell in row.cells if cell).lstrip("#% ")
-        for match in re.finditer(attached + unit, text):
-            before, after = text[: match.start("unit")], text[match.end() :]
-            # The article "a", and NA for "not available".
-            if match["unit"] == "a" and re.match(
-                rf" (?!and|{UNIT}\b|{_WORDS['voltage']})\w", after
-            ):
-                continue
-            if match["unit"] == "na" and not before.endswith((" in ", "[", "(")):
-                continue
-            found[factor(quantity, match["unit"], row)] = match["unit"], row
+    forms = rf"{named}(?: in |_|\s*[:=,/(\[]\s*| (?=[mμun][av]\b))|{sentence}|{units}|\["
+    for match in re.finditer(f"(?:{forms}){unit}", text):
+        before, after = text[: match.start("unit")], text[match.end() :]
+        word = match["unit"] in ("a", "uv") and re.match(
+            rf" (?!and|{UNIT}\b|{'|'.join(_WORDS.values())})\w", after
+        )
+        absent = match["unit"] == "na" and not before.endswith((" in ", "[", "("))
+        setting = _SETTINGS.search(match[0]) or re.match(r"[)\]]?[\s:=,]+[-+]?[\d.,e-]+$", after)
+        if not (word or absent or setting):
+            yield match["unit"]
+
+
+def in_prose(quantity: str, prose: Iterable[Row]) -> tuple[str, Row] | None:
+    """The unit that titles, footers or comments attach to the ``quantity``, and where."""
+    found = {factor(quantity, u, row): (u, row) for row in prose for u in _attached(quantity, row)}
     if len(found) > 1:
         where = " and ".join(f"{shown(unit)} in {row}" for unit, row in found.values())
         raise InputError(f"the {quantity} has several units, {where}; keep the right one")
     return next(iter(found.values()), None)
 
 
+def mentioned(texts: Iterable[tuple[object, str]], quantity: str | None = None) -> list[str]:
+    """A note on the first of some places that names a unit, other than in an amount."""
+    for place, text in texts:
+        for unit in re.findall(rf"(?<![a-z\d])(?<!\d ){SMALL}(?={_RMS}(?![a-z]))", text.lower()):
+            if quantity is None or re.fullmatch(rf"({_PREFIX})(?:{_SYMBOLS[quantity]})", unit):
+                what = f"{quantity}s" if quantity else "numbers"
+                return [f"The {what} are not converted from the {shown(unit)} in {place}."]
+    return []
+
+
 def agreed(
-    quantity: str, headed: Iterable[str], prose: Iterable[Row], header: Row
+    quantity: str, headed: Iterable[str], prose: Sequence[Row], header: Row
 ) -> tuple[float, list[str]]:
     """The factor for columns that have no unit of their own, and notes on the units that count.
 
@@ -82,6 +112,8 @@ def agreed(
     if told is None:
         if "" in own and set(factors.values()) - {1}:
             raise InputError(f"{header}: only some {quantity}s have a unit; give it to all")
+        if not factors:
+            return 1.0, mentioned(((row, _text(row)) for row in prose), quantity)
         converted = " and ".join(shown(unit) for unit, value in factors.items() if value != 1)
         return 1.0, [f"The {quantity}s are converted from {converted}."] * bool(converted)
     unit, row = told
