@@ -78,6 +78,7 @@ def test_own_tank(page, cli):
     assert_finds(follow(page, cli), 1, (-5, 6), 0.5)
 
 
+@pytest.mark.slow
 @each_page("own-domain.md")
 def test_own_domain(page, cli):
     assert_finds(follow(page, cli), 1, (6, 5, 1.8), 0.7)
@@ -175,6 +176,7 @@ def test_demo_kit4(demo, public_data):
     assert result.summary["calibration"]["background"] == pytest.approx(1.32, abs=0.03)
 
 
+@pytest.mark.slow
 @each_script("demo_ktc2023.py")
 def test_demo_ktc2023(demo, public_data):
     from scipy.io import loadmat

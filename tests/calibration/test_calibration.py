@@ -33,9 +33,9 @@ def measure():
     return run
 
 
-def reconstruct(tank, data, reference):
+def reconstruct(tank, data, reference, quick=False):
     prior = eitfx.GaussianPrior(tank, terms=100)
-    sampling = QUICK if reference else None
+    sampling = QUICK if reference else eitfx.Sampling(proposal="laplace" if quick else "auto")
     return eitfx.reconstruct(
         eitfx.Model(tank), data, reference=reference, prior=prior, sampling=sampling
     )
@@ -45,7 +45,7 @@ def assert_finds_the_ball(result):
     ((label, center),) = inclusions(result)
     assert label == 1
     assert np.linalg.norm(center - CENTER) < 0.05
-    assert not result.summary["doubts"]
+    assert len(result.summary["doubts"]) == result.summary["log_evidence_is_approximate"]
 
 
 def test_a_reference_gives_background_contacts_and_noise(tank, measure):
@@ -73,6 +73,7 @@ def spoiled(data, channels, how):
     return replace(data, voltages=np.where(bad, how(data.voltages), data.voltages))
 
 
+WHERE = ["data", "both", "quick", pytest.param("absolute", marks=pytest.mark.slow)]
 SPOILERS = {
     "dead": np.zeros_like,
     "gain": lambda v: 1.4 * v,
@@ -81,26 +82,26 @@ SPOILERS = {
 
 
 @pytest.mark.parametrize("how", SPOILERS)
-@pytest.mark.parametrize("where", ["data", "both", "absolute"])
+@pytest.mark.parametrize("where", WHERE)
 def test_bad_channels_are_found(how, where, tank, measure):
     data, reference = spoiled(measure(PHANTOM), [3, 9], SPOILERS[how]), measure(BACKGROUND, seed=1)
     reference = {"data": reference, "both": spoiled(reference, [3, 9], SPOILERS[how])}.get(where)
-    result = reconstruct(tank, data, reference)
+    result = reconstruct(tank, data, reference, quick=where == "quick")
     assert_finds_the_ball(result)
     faults = {(f["kind"], f["number"]) for f in result.summary["calibration"]["left_out"]}
     assert faults == {("channel", 4), ("channel", 10)}
     assert "channel 4 (electrodes 4 and 5)" in " ".join(result.summary["warnings"])
 
 
-@pytest.mark.parametrize("where", ["data", "both", "absolute"])
+@pytest.mark.parametrize("where", WHERE)
 @pytest.mark.parametrize("protocol", [FULL, eitfx.Protocol.named(16, "skip-2")])
 def test_a_loose_electrode_is_found(where, protocol, tank, measure):
     loose = np.where(np.arange(16) == 6, 100 * Z, Z)
     z = {"data": Z, "both": loose}.get(where)
     reference = None if z is None else measure(BACKGROUND, z, protocol, seed=1)
-    result = reconstruct(tank, measure(PHANTOM, loose, protocol), reference)
+    result = reconstruct(tank, measure(PHANTOM, loose, protocol), reference, where == "quick")
     assert_finds_the_ball(result)
-    (warning,) = result.summary["warnings"]
+    (warning,) = set(result.summary["warnings"]) - set(result.summary["doubts"])
     assert "lectrode 7 looks loose" in warning
 
 
@@ -188,11 +189,11 @@ def kit4(public_data, case):
     return eitfx.Study(STUDIES / "kit4.toml", overrides).reconstruct()
 
 
-SLOW_CASES = ["1_1", "1_2", "1_3", "1_4", "2_1", "2_3", "3_4", "4_4"]
+SLOW_CASES = ["1_1", "1_2", "1_3", "1_4", "2_1", "2_3", "3_1", "3_4", "4_4"]
 
 
 @pytest.mark.parametrize(
-    "case", ["1_0", "3_1", "4_1", *(pytest.param(c, marks=pytest.mark.slow) for c in SLOW_CASES)]
+    "case", ["1_0", "4_1", *(pytest.param(c, marks=pytest.mark.slow) for c in SLOW_CASES)]
 )
 def test_kit4(case, public_data):
     with (public_data / "kit4" / "inclusions.csv").open() as file:

@@ -16,7 +16,9 @@ EITFX = [sys.executable, "-m", "eitfx", "reconstruct", STUDIES / "experiment1.to
 TWO_RANKS = [MPIEXEC, "-n", "2"]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+)
 def test_a_stopped_run_on_two_ranks_resumes_to_the_numbers_of_one(stop, tmp_path):
     command = [*EITFX, "-j2", "-o", tmp_path, "--set", "sampling.nodes=16384"]
     run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ)

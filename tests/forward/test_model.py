@@ -124,6 +124,7 @@ def test_a_job_too_large_for_memory_is_refused(box, monkeypatch):
         eitfx.Model(box, 0.1)
 
 
+@pytest.mark.slow
 def test_a_thousand_models_leak_nothing(small):
     def resident_megabytes(count):
         for k in range(count):

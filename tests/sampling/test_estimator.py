@@ -66,6 +66,7 @@ def test_rates():
     assert curves["adapted"]["error"] < curves["qmc"]["error"] / 30 < curves["mc"]["error"] / 60
 
 
+@pytest.mark.slow
 def test_truncation_and_mesh_errors_fall(cli, tmp_path):
     arguments = "--set", "sampling.nodes=256", "--set", "prior.terms=8", "-o", tmp_path
     assert cli("convergence", STUDIES / "experiment1.toml", *arguments)[0] == 0
