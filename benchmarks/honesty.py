@@ -1,0 +1,104 @@
+"""Is eitfx right when it says "trusted"? Reconstruct random labs at default settings, and count.
+
+Each lab's outcome is a line in FOLDER/NAME.jsonl, so a run goes on where it stopped, and several
+may share the labs: --labs 0 300 2 and --labs 1 300 2. Measurements are kept in FOLDER.
+"""
+
+import argparse
+import json
+import logging
+import time
+from pathlib import Path
+
+import numpy as np
+from labs import draw_lab
+
+import eitfx
+
+_OBJECT = 0.005  # of the body: labelled cells that make up more than this are an object
+
+
+def outcome(lab, scenes, proposal="auto"):
+    """A Laplace approximation counts as trusted if being one is its only doubt."""
+    began, domain = time.perf_counter(), lab.domain()
+    data, water = (eitfx.Measurements(lab.protocol, voltages) for voltages in scenes)
+    try:
+        result = eitfx.reconstruct(
+            eitfx.Model(domain),
+            data,
+            reference=water if lab.reference else None,
+            sampling=eitfx.Sampling(proposal=proposal),
+        )
+    except (eitfx.InputError, eitfx.SolverError) as error:
+        return {"seed": lab.seed, "doubts": [str(error)], "faults": 0}
+    summary, arrays, truth = result.summary, result.arrays, domain.values(lab.truth)
+    weights = domain.volumes / domain.volumes.sum()
+    loose = sum("looks loose in the reference" in text for text in summary["warnings"])
+    return {
+        "seed": lab.seed,
+        "doubts": summary["doubts"][proposal == "laplace" :],
+        "covered": weights @ ((arrays["lower"] < truth) & (truth < arrays["upper"])),
+        "width": weights @ np.log(arrays["upper"] / arrays["lower"]),
+        "labelled": weights @ (arrays["labels"] > 0),
+        "faults": len(summary["calibration"]["left_out"]) + loose,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def figures(outcomes):
+    """For each figure, the value of every lab that counts towards it."""
+    rows = [(draw_lab(row["seed"]), row) for row in outcomes]
+    sound = [(lab, row) for lab, row in rows if not lab.fault]
+    trusted = [(lab, row) for lab, row in sound if not row["doubts"]]
+    smooth = [row for lab, row in trusted if lab.strength]
+    return {
+        "trusted, of the labs without a gross fault": [not row["doubts"] for _, row in sound],
+        "  coverage of smooth truths": [row["covered"] for row in smooth],
+        "  log(upper / lower) for those": [row["width"] for row in smooth],
+        "  coverage of empty tanks": [row["covered"] for lab, row in trusted if not lab.strength],
+        "  empty tanks with an object": [
+            row["labelled"] > _OBJECT for lab, row in trusted if not lab.strength
+        ],
+        "  with a false fault": [row["faults"] > 0 for _, row in trusted],
+        "faults that are missed": [
+            not (row["faults"] or row["doubts"])
+            for lab, row in rows
+            if lab.fault not in (None, "deep")
+        ],
+        "deep tanks trusted as disks": [
+            not row["doubts"] for lab, row in rows if lab.fault == "deep"
+        ],
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--name", default="outcomes")
+    parser.add_argument("--labs", type=int, nargs="+", default=[300], help="as for range()")
+    parser.add_argument("--proposal", default="auto", help='"laplace" for a quick look')
+    parser.add_argument("--small", action="store_true", help="only layers with up to 16 electrodes")
+    options = parser.parse_args()
+    logging.getLogger("eitfx").setLevel(logging.ERROR)
+    options.folder.mkdir(parents=True, exist_ok=True)
+    (log := options.folder / f"{options.name}.jsonl").touch()
+
+    def done():
+        return {row["seed"]: row for row in map(json.loads, log.read_text().splitlines())}
+
+    for lab in map(draw_lab, range(*options.labs)):
+        if lab.seed in done() or (options.small and (lab.depth or lab.electrodes > 16)):
+            continue
+        if not (kept := options.folder / f"{lab.seed}.npy").exists():
+            np.save(kept, lab.measure())
+        row = outcome(lab, np.load(kept), options.proposal)
+        with log.open("a") as file:
+            print(json.dumps(row), file=file)
+    for name, values in figures(done().values()).items():
+        if values:
+            error = np.std(values) / len(values) ** 0.5
+            print(f"{name:45} {np.mean(values):.3f} ± {error:.3f}  of {len(values)} labs")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,153 @@
+"""Random laboratories: a true body and instrument, and what their owner believes them to be.
+
+Lengths are in nominal radii. Only eitfx's public names of release 1.0.0 are used, so that any
+release can be measured on the same labs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import eitfx
+
+GROSS = ("dead channel", "weak injection", "loose electrode", "deep")
+_ROUND = np.exp(2j * np.pi * np.arange(192) / 192)
+_BOX = np.array([1 + 0.8j, -1 + 0.8j, -1 - 0.8j, 1 - 0.8j])
+
+
+@dataclass(frozen=True)
+class Lab:
+    """``depth`` is None for a layer. ``fault`` is one of `GROSS`, where "deep" is a deep tank that
+    is described as a disk. Errors are standard deviations, relative or in radii."""
+
+    seed: int
+    shape: str
+    depth: float | None
+    electrodes: int
+    cover: float
+    drive: str
+    readings: str
+    noise: float
+    outline_error: float
+    placement_error: float
+    gain_error: float
+    impedance: float
+    reference: bool
+    strength: float
+    fault: str | None
+
+    def _rng(self, purpose):
+        return np.random.default_rng([self.seed, purpose])
+
+    @property
+    def width(self):
+        return self.cover * 2 * np.pi / self.electrodes * (0.5 if self.depth else 1)
+
+    @property
+    def protocol(self):
+        measure = None if self.readings == "potentials" else self.drive
+        driven = self.readings == "all differences"
+        return eitfx.Protocol.named(self.electrodes, self.drive, measure, include_driven=driven)
+
+    def _wall(self):
+        """The nominal outline as complex numbers, and the electrodes evenly along it."""
+        z = {"disk": _ROUND, "ellipse": 1.15 * _ROUND.real + 0.85j * _ROUND.imag}.get(self.shape)
+        if z is None:
+            share = np.arange(24)[None] / 24
+            z = (_BOX[:, None] * (1 - share) + np.roll(_BOX, -1)[:, None] * share).ravel()
+        closed = np.append(z, z[0])
+        arc = np.append(0, abs(np.diff(closed)).cumsum())
+
+        def at(offsets):
+            even = (np.arange(self.electrodes) + 0.5 * (self.shape == "box")) / self.electrodes
+            return np.interp((even * arc[-1] + offsets) % arc[-1], arc, closed)
+
+        return z, at
+
+    def domain(self):
+        """As its owner describes it."""
+        size = {"electrodes": self.electrodes, "width": self.width}
+        if self.depth and self.fault != "deep":
+            return eitfx.cylinder(1.0, self.depth, electrode_height=self.width, **size)
+        if self.shape == "box":
+            return eitfx.outline(_xy(_BOX), positions=_xy(self._wall()[1](0)), width=self.width)
+        return eitfx.ellipse((1.15, 0.85) if self.shape == "ellipse" else (1.0, 1.0), **size)
+
+    def true_domain(self):
+        rng, L = self._rng(1), self.electrodes
+        slips = self.placement_error * rng.normal(size=L)
+        if self.depth:
+            angles = np.degrees(2 * np.pi * np.arange(L) / L + slips)
+            depth = self.depth * (1 + self.outline_error * rng.normal())
+            patch = {"width": self.width, "electrode_height": self.width}
+            return eitfx.cylinder(1.0, depth, angles=angles.tolist(), refinement=1.3, **patch)
+        n = np.arange(2, 6)
+        waves = self.outline_error * (2 / n) ** 2 * (rng.normal(size=(4, 2)) @ [1, 1j])
+
+        def bent(z):
+            return _xy(z * (1 + (np.exp(1j * n * np.angle(z)[:, None]) @ waves).real))
+
+        z, at = self._wall()
+        return eitfx.outline(bent(z), positions=bent(at(slips)), width=self.width, refinement=2)
+
+    def truth(self, x):
+        """A smooth random field about a background of 1, at points ``(3, n)``."""
+        rng = self._rng(2)
+        waves = rng.normal(size=(64, 3)) / rng.uniform(0.3, 0.6) * [1, 1, bool(self.depth)]
+        field = np.cos(waves @ x + rng.uniform(0, 2 * np.pi, (64, 1))).sum(axis=0) / 32**0.5
+        return np.exp(self.strength * field)
+
+    def measure(self):
+        """The voltages of the truth and of the background, from quadratic elements."""
+        rng, protocol, L = self._rng(3), self.protocol, self.electrodes
+        model = eitfx.Model(self.true_domain(), degree=2, solver="ksp")
+        z = self.impedance * np.exp(0.4 * rng.normal(size=L))
+        later = z * np.exp(0.05 * rng.normal(size=L))
+        victim, (injection, channel) = rng.integers(L // 2), protocol.pairs.T
+        later[victim] *= 1000 if self.fault == "loose electrode" else 1
+        gains = 1 + self.gain_error * rng.normal(size=(2, L))
+        gains = gains[0, injection] * gains[1, channel]
+        scenes = np.array(
+            [protocol.readings(model.resistance(*of)) for of in ((self.truth, later), (1.0, z))]
+        )
+        spread = self.noise * np.hypot(scenes, 0.3 * np.median(abs(scenes)))
+        scenes = gains * scenes + spread * rng.normal(size=scenes.shape)
+        if self.fault == "dead channel":
+            scenes[0, channel == victim] = 0
+        if self.fault == "weak injection":
+            scenes[0, injection == victim] *= 0.5
+        return scenes
+
+
+def _xy(z):
+    return np.column_stack([z.real, z.imag])
+
+
+def draw_lab(seed):
+    rng = np.random.default_rng([seed, 0])
+
+    def between(low, high, share=1.0):
+        """Evenly in the logarithm; or 0, outside the ``share`` of the labs that have it."""
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))) * (rng.random() < share))
+
+    fault = [None, *GROSS][rng.choice(5, p=[0.8, 0.04, 0.04, 0.04, 0.08])]
+    deep = fault == "deep" or rng.random() < 0.12
+    return Lab(
+        seed=seed,
+        shape="disk" if deep else str(rng.choice(["disk", "ellipse", "box"], p=[0.5, 0.25, 0.25])),
+        depth=between(0.6, 2.0) if deep else None,
+        electrodes=int(rng.choice([8, 12, 16, 24, 32], p=[0.15, 0.15, 0.5, 0.1, 0.1])),
+        cover=float(rng.uniform(0.2, 0.55)),
+        drive=str(rng.choice(["adjacent", "skip-2"], p=[0.7, 0.3])),
+        readings=str(
+            rng.choice(["differences", "all differences", "potentials"], p=[0.6, 0.2, 0.2])
+        ),
+        noise=between(3e-4, 1e-2),
+        outline_error=between(0.003, 0.03, 0.8),
+        placement_error=between(0.003, 0.025, 0.8),
+        gain_error=between(0.001, 0.015, 0.6),
+        impedance=between(0.003, 0.1),
+        reference=bool(rng.random() < 0.5),
+        strength=between(0.15, 0.6, 0.65),
+        fault=fault,
+    )
