@@ -173,6 +173,13 @@ def design_matrix(protocol: Protocol) -> Floats:
     return (current[:, j] - current[:, i]) * (probe[:, i] - probe[:, j])
 
 
+def readings_of(protocol: Protocol, entries: Floats) -> Floats:
+    """`Protocol.readings` of the resistance matrix with these `packed` entries."""
+    R = np.zeros((protocol.electrodes,) * 2)
+    R[np.triu_indices_from(R, 1)] = entries
+    return protocol.readings(R + R.T - np.diag((R + R.T).sum(axis=1)))
+
+
 def narrowed(protocol: Protocol, readings: Mask | Ints) -> Protocol:
     """The protocol of some of the readings."""
     probes = None if protocol.floating else protocol.probes

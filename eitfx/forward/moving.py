@@ -1,0 +1,69 @@
+"""The complete electrode model on a mesh whose points may move, for a few solves.
+
+It is assembled anew each time, in any degree, and so can check the model that is sampled.
+"""
+
+from contextlib import ExitStack
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx import mesh as meshes
+from dolfinx.fem.petsc import assemble_matrix
+from petsc4py import PETSc
+
+from eitfx.base.arrays import Floats
+from eitfx.forward.jit import compile_blocks
+from eitfx.geometry.domain import Domain
+
+
+class MovingModel:
+    """With A = ∫ σ ∇u·∇v + ∫_E ζ u v, and B the contact term of each electrode's indicator χ, the
+    currents are I = (χᵀ B − Bᵀ A⁻¹ B) U."""
+
+    def __init__(self, domain: Domain, degree: int) -> None:
+        self._domain, mesh, tags = domain, domain.mesh, domain.facet_tags
+        space = fem.functionspace(mesh, ("Lagrange", degree))
+        u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+        self._sigma, self._zeta = domain.function(1.0), domain.function(1.0)
+        covered = meshes.meshtags(mesh, tags.dim, tags.indices, np.ones_like(tags.values))
+        contact = self._zeta * u * v * ufl.ds(1, domain=mesh, subdomain_data=covered)
+        conduction = self._sigma * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+        ((self._whole, self._contact),) = compile_blocks([[conduction + contact, contact]])
+
+        cell_of_facet = mesh.topology.connectivity(tags.dim, tags.dim + 1)
+        self._electrode = np.zeros(len(domain.cells), dtype=int)
+        self._electrode[cell_of_facet.array[cell_of_facet.offsets[tags.indices]]] = tags.values - 1
+        self._chi = np.zeros((space.dofmap.index_map.size_local, domain.electrodes))
+        for m in range(domain.electrodes):
+            self._chi[fem.locate_dofs_topological(space, tags.dim, tags.find(m + 1)), m] = 1
+
+    def resistance(self, sigma: Floats, z: Floats, points: Floats) -> Floats:
+        """R, with the mesh at these ``points``."""
+        domain, L = self._domain, len(z)
+        for function, values in ((self._sigma, sigma), (self._zeta, 1 / z[self._electrode])):
+            function.x.array[:] = domain.function(values).x.array
+        coordinates = domain.mesh.geometry.x[:, : domain.dimension]
+        with ExitStack() as stack:
+            stack.callback(np.copyto, coordinates, coordinates.copy())
+            coordinates[:] = points
+            contact = fem.assemble_matrix(self._contact)  # SciPy's matrix is only a view of it
+            B = contact.to_scipy() @ self._chi
+            A, ksp = assemble_matrix(self._whole), PETSc.KSP().create(PETSc.COMM_SELF)
+            right = PETSc.Mat().createDense(B.shape, array=B, comm=PETSc.COMM_SELF)
+            X = right.duplicate()
+            for thing in (A, ksp, right, X):
+                stack.callback(thing.destroy)
+            A.assemble()
+            A.setOption(PETSc.Mat.Option.SPD, True)
+            ksp.setOperators(A)
+            ksp.setType("preonly")
+            ksp.getPC().setType("cholesky")
+            if PETSc.Sys.hasExternalPackage("mumps"):
+                ksp.getPC().setFactorSolverType("mumps")
+            else:
+                ksp.getPC().setFactorOrdering("nd")
+            ksp.matSolve(right, X)
+            admittance = B.T @ (self._chi - X.getDenseArray())
+        level = admittance.trace() / L**2  # any will do to fix the ground
+        return np.linalg.inv(admittance + level) - 1 / (level * L**2)

@@ -1,0 +1,52 @@
+"""Derivatives of the resistance matrix by the shape of the body.
+
+When the points move by V, ∫ σ ∇u·∇v changes by ∫ σ ∇u·(div V − ∇V − ∇Vᵀ)∇v, and a contact term in
+proportion to its electrode's area. As for the conductivity, there is nothing more to solve.
+"""
+
+import basix
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.forward.jacobian import contact_jacobian
+from eitfx.forward.system import System
+from eitfx.geometry.domain import Domain, electrode_facets
+from eitfx.geometry.motion import Modes, normals
+from eitfx.measurements.protocol import packed
+
+_STEP = 1e-6  # of the difference quotient for the areas
+
+
+def shape_jacobian(
+    domain: Domain, system: System, potentials: Floats, sigma: Floats, z: Floats, modes: Modes
+) -> Floats:
+    """``(pairs, modes)``, with the ``potentials`` of this conductivity and these impedances."""
+    x, cells, d, L = domain.points, domain.cells, domain.dimension, domain.electrodes
+    element = system.space.element.basix_element
+    nodes, weights = basix.make_quadrature(element.cell_type, 2 * element.degree - 2)
+    slopes = np.asarray(element.tabulate(1, np.asarray(nodes)))[1:, :, :, 0].transpose(1, 0, 2)
+    inverse = np.linalg.inv(x[cells[:, 1:]] - x[cells[:, :1]])
+    roots = np.sqrt(np.outer(sigma * domain.volumes, weights / np.sum(weights)))
+    # Each electrode's field at each node of each cell, (cells, nodes, d, L).
+    fields = (roots[..., None, None] * inverse[:, None] @ slopes) @ potentials[
+        system.space.dofmap.list
+    ][:, None]
+
+    by_area = contact_jacobian(system, potentials) / z
+    facets = np.concatenate(electrodes := electrode_facets(domain))
+    owner = np.repeat(np.arange(L), [len(rows) for rows in electrodes])
+
+    def areas(points: Floats) -> Floats:
+        return np.bincount(owner, np.linalg.norm(normals(points[facets]), axis=1))
+
+    columns = []
+    for k in range(modes.shape[1]):
+        V = modes[:, [k]].toarray().reshape(x.shape)
+        strained = np.flatnonzero(V.any(axis=1)[cells].any(axis=1))
+        corners, E = V[cells[strained]], fields[strained]
+        G = inverse[strained] @ (corners[:, 1:] - corners[:, :1])
+        stress = G + G.transpose(0, 2, 1) - np.einsum("caa,ij->cij", G, np.eye(d))
+        growth = np.log(areas(x + _STEP * V) / areas(x - _STEP * V)) / (2 * _STEP)
+        bulk = E.reshape(-1, L).T @ (stress[:, None] @ E).reshape(-1, L)
+        columns.append(packed(bulk) + by_area @ growth)
+    return np.column_stack(columns)

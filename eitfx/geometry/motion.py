@@ -1,0 +1,115 @@
+"""The ways in which a real body differs from its description, as displacements of the mesh.
+
+A set of modes is a matrix with a column for each, and a row for each coordinate of each point.
+A mode moves things by about the domain's `equivalent_radius`.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.geometry.domain import Domain, electrode_facets, equivalent_radius
+from eitfx.geometry.raw import number_rows
+
+type Modes = sparse.csc_array
+
+_CORNER = 0.03  # sin² of half the angle between two facets, here 20°, from which they form an edge
+_REACH = 0.5  # in radii: how far from itself an electrode drags the mesh along
+_SQUEEZED = 0.15  # no cell may lose all but this share of its volume
+
+
+def _columns(fields: Iterable[Floats]) -> Modes:
+    return sparse.hstack([sparse.csc_array(f.reshape(-1, 1)) for f in fields], format="csc")
+
+
+def outline_modes(domain: Domain) -> Modes:
+    """Waves round the body that keep its girth, as those of a wall or a belt do; the shorter, the
+    smaller. In 3D also a taper, a lean, and a rise of the top."""
+    radius = equivalent_radius(domain)
+    x = (domain.points - np.average(domain.midpoints, 0, domain.volumes)) / radius
+    w = x[:, 0] + 1j * x[:, 1]
+    w /= (reach := abs(w).max())
+    planar = [
+        reach
+        * (2 / n) ** 2
+        * ((n - 1) * a * w ** (n + 1) + (n + 1) * np.conj(a * w ** (n - 1)))
+        / (2 * n)
+        for n in range(2, 7)
+        for a in (1, 1j)
+    ]
+    if domain.dimension == 2:
+        return _columns(radius * np.column_stack([f.real, f.imag]) for f in planar)
+    up = (x[:, 2] - x[:, 2].min()) / np.ptp(x[:, 2])
+    planar += [(up - 0.5) * f for f in (*planar[:2], reach * w, 1, 1j)]
+    fields = [np.column_stack([f.real, f.imag, 0 * up]) for f in planar]
+    fields += [np.outer(up**k, [0, 0, np.ptp(x[:, 2]) / 2]) for k in (1, 4)]
+    return _columns(radius * field for field in fields)
+
+
+def slide_modes(domain: Domain) -> Modes:
+    """Each electrode along the boundary, in each direction that it has."""
+    radius = equivalent_radius(domain)
+    return _columns(
+        radius * drag @ direction
+        for drag, own in _drags(domain)
+        for direction in _tangents(domain.points[own])
+    )
+
+
+def boundary_facets(domain: Domain) -> Ints:
+    corners = range(domain.dimension + 1)
+    facets = np.vstack([np.delete(domain.cells, k, axis=1) for k in corners])
+    numbers = number_rows(facets)
+    return facets[np.bincount(numbers)[numbers] == 1]
+
+
+def normals(corners: Floats) -> Floats:
+    """Of facets with these ``corners``, of either sign, and as long as the facets are large."""
+    edges = corners[:, 1:] - corners[:, :1]
+    if corners.shape[1] == 2:
+        return edges[:, 0, ::-1] * [1, -1]
+    return np.cross(edges[:, 0], edges[:, 1]) / 2
+
+
+def _tangents(corners: Floats) -> Floats:
+    n = normals(corners)
+    return np.linalg.eigh(n.T @ (n / np.linalg.norm(n, axis=1, keepdims=True)))[1].T[:-1]
+
+
+def _drags(domain: Domain) -> Iterator[tuple[Floats, Ints]]:
+    """For each electrode, the matrix by which each point follows it, and its facets. Points follow
+    along the boundary only, and those of other electrodes and of the body's edges stay."""
+    x, d, facets = domain.points, domain.dimension, boundary_facets(domain)
+    n = normals(x[facets])
+    n /= np.linalg.norm(n, axis=1, keepdims=True)
+    scatter, rim = np.zeros((len(x), d, d)), np.unique(facets)
+    np.add.at(scatter, facets, np.einsum("fa,fb->fab", n, n)[:, None])
+    values, axes = np.linalg.eigh(scatter[rim])
+    along = values < _CORNER * values.sum(axis=1, keepdims=True)
+    projector = np.einsum("nak,nk,nbk->nab", axes, along, axes)[KDTree(x[rim]).query(x)[1]]
+
+    electrodes = electrode_facets(domain)
+    edges = np.setdiff1d(rim[along.sum(axis=1) < d - 1], np.concatenate(electrodes))
+    held = np.union1d(edges, np.concatenate(electrodes))
+    reach = _REACH * equivalent_radius(domain)
+    for own in electrodes:
+        near = KDTree(x[np.unique(own)]).query(x, distance_upper_bound=reach)[0]
+        weight, close = np.zeros(len(x)), near < reach
+        far = KDTree(x[np.setdiff1d(held, own)]).query(x[close])[0]
+        weight[close] = far / (near[close] + far) * (1 - near[close] / reach)
+        yield weight[:, None, None] * projector, own
+
+
+def possible_share(domain: Domain, start: Floats, displacement: Floats) -> float:
+    """How much of the ``displacement`` the mesh can follow, from the points ``start``."""
+
+    def volumes(points: Floats) -> Floats:
+        return np.linalg.det(points[domain.cells[:, 1:]] - points[domain.cells[:, :1]])
+
+    before = volumes(start)
+    shares = 0.7 ** np.arange(12)
+    fits = (s for s in shares if (volumes(start + s * displacement) / before).min() > _SQUEEZED)
+    return float(next(fits, 0))

@@ -1,0 +1,61 @@
+"""The model on a moved, a finer and a deeper body."""
+
+import numpy as np
+import pytest
+from conftest import CASES, relative_error
+
+import eitfx
+from eitfx.base.fronts import behind
+from eitfx.forward.depth import depth_effects
+from eitfx.forward.moving import MovingModel
+from eitfx.forward.shape import shape_jacobian
+from eitfx.geometry import motion
+from eitfx.geometry.domain import electrode_facets
+from eitfx.measurements.protocol import packed, readings_of
+
+
+@pytest.mark.parametrize(("name", "degree"), [("small", 1), ("small", 2), ("box", 1)])
+def test_the_shape_derivative_is_that_of_the_moved_model(name, degree, request):
+    domain = request.getfixturevalue(name)
+    model, moving = eitfx.Model(domain, degree=degree), MovingModel(domain, degree)
+    rng, x = np.random.default_rng(0), domain.points
+    sigma, z = np.exp(rng.normal(size=len(domain.cells))), rng.uniform(0.01, 0.1, domain.electrodes)
+    assert relative_error(moving.resistance(sigma, z, x), model.resistance(sigma, z)) < 1e-9
+
+    engine = behind(model)
+    for modes in (motion.outline_modes(domain), motion.slide_modes(domain)):
+        J = shape_jacobian(domain, engine.system, engine.fields(sigma, z), sigma, z, modes)
+        step = 1e-6 * rng.normal(size=modes.shape[1])
+        move = (modes @ step).reshape(x.shape)
+        R = [packed(moving.resistance(sigma, z, x + sign * move)) for sign in (1, -1)]
+        # Only an uneven stretch within an electrode is left out.
+        assert relative_error(J @ step, (R[0] - R[1]) / 2) < 0.02
+    np.testing.assert_array_equal(domain.mesh.geometry.x[:, : domain.dimension], x)
+
+
+def test_an_electrode_slides_along_the_wall_and_the_others_stay(small):
+    move = motion.slide_modes(small)[:, [2]].toarray().reshape(-1, 2)
+    sizes = [np.linalg.norm(move[facets], axis=2).mean() for facets in electrode_facets(small)]
+    np.testing.assert_allclose(sizes, np.eye(8)[2], atol=0.03)
+    rim = np.unique(motion.boundary_facets(small))
+    assert abs((move * small.points).sum(axis=1)[rim]).max() < 0.05
+
+
+def test_waves_of_the_outline_keep_the_girth(small):
+    def girth(points):
+        return np.linalg.norm(motion.normals(points[motion.boundary_facets(small)]), axis=1).sum()
+
+    for mode in motion.outline_modes(small).toarray().T:
+        assert girth(small.points + 1e-3 * mode.reshape(-1, 2)) == pytest.approx(
+            girth(small.points), rel=2e-5
+        )
+
+
+def test_depth_against_the_series_solution_of_a_cylinder():
+    disk = eitfx.disk(1.0, electrodes=16, width=0.1)
+    protocol = eitfx.Protocol.named(16, "adjacent", "adjacent")
+    exact = np.loadtxt(CASES / "deep-tank-no-reference" / "water.txt").ravel()
+    layer = protocol.readings(eitfx.Model(disk, 1.0).resistance(1.0))
+    (effect,) = depth_effects(disk, np.array([1.0]))
+    assert relative_error(layer, exact) > 0.3
+    assert relative_error(layer + readings_of(protocol, effect), exact) < 0.02
