@@ -21,6 +21,7 @@ from eitfx.forward.forms import complete_electrode_model
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import simulate
 from eitfx.geometry.domain import Domain
+from eitfx.geometry.extrusion import extruded
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
 from eitfx.jobs.reconstruct import reconstruct
@@ -67,6 +68,7 @@ __all__ = [
     "disk",
     "draw_mesh",
     "ellipse",
+    "extruded",
     "inspect_file",
     "load",
     "outline",

@@ -3,8 +3,9 @@
 import numpy as np
 
 from eitfx.base.arrays import Floats
-from eitfx.calibration.background import fit_background
+from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration
+from eitfx.calibration.correction import Correction
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements
@@ -14,7 +15,11 @@ from eitfx.priors.parametrisation import Parametrisation
 
 
 def absolute(
-    model: Model, data: Measurements, prior: Parametrisation, noise: Noise | None
+    model: Model,
+    data: Measurements,
+    prior: Parametrisation,
+    noise: Noise | None,
+    better: Correction,
 ) -> Calibration:
     """What is not given of the background and the contacts becomes an unknown of the posterior."""
     background: Floats = prior.background
@@ -23,9 +28,9 @@ def absolute(
         background = np.nan_to_num(background, nan=nominal)
     free, contacts = np.isnan(background), z is None
     if free.any() or z is None:
-        fit = fit_background(model, data, background, gains=False)
+        fit = fit_background(model, data, background, Freedom())
         background = fit.background
         z = np.full_like(fit.impedance, np.median(fit.impedance)) if contacts else fit.impedance
     unknowns = Unknowns(prior, background, z, free if free.any() else None, contacts)
     covariance = None if noise is None else covariance_of(noise, data.voltages)
-    return Calibration(unknowns, data, data.voltages, covariance, leak_of(data))
+    return Calibration(unknowns, data, data.voltages, covariance, leak_of(data), better)

@@ -5,6 +5,21 @@ from typing import Any
 
 from eitfx.calibration.sources.source import Source
 
+_QUIETER = "A larger current, or averaging more frames, would lower it."
+_UNEXPLAINED = (
+    "Nothing in the lab, while it is the 1 or 2% of the signal that any model is allowed."
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line of the error budget, as the summary has it."""
+
+    source: str
+    size: float | None
+    share: float
+    advice: str
+
 
 @dataclass(frozen=True)
 class Item:
@@ -29,19 +44,28 @@ class ModelBudget:
 
     Attributes:
         excess: The white noise, in volts, that has to be added for what no source explains.
+        unexplained_share: The share of that, and of the least error that any model is given.
         noise_share: The share that is left to the instrument.
     """
 
     items: tuple[Item, ...]
     excess: float
+    unexplained_share: float
     noise_share: float
 
 
-def dominant(noise: NoiseBudget | None, model: ModelBudget | None) -> Source[Any] | None:
-    """The source that makes up more than half of all error, if one does."""
-    if model is None:
-        return None
-    shares = {item.source: item.share for item in model.items}
-    if noise is not None:
-        shares |= {item.source: item.share * model.noise_share for item in noise.items}
-    return next((source for source, share in shares.items() if share > 0.5), None)
+def error_budget(noise: NoiseBudget | None, model: ModelBudget | None) -> list[Entry]:
+    """What limits the result, the largest share of all error first."""
+    noise_share = model.noise_share if model else 1.0
+    entries = [
+        Entry(item.source.name, item.size, float(item.share * scale), item.source.advice)
+        for budget, scale in ((noise, noise_share), (model, 1.0))
+        for item in (budget.items if budget else ())
+    ]
+    if rest := noise_share * (1 - sum(item.share for item in noise.items) if noise else 1):
+        entries.append(
+            Entry("least noise" if noise else "stated noise", None, float(rest), _QUIETER)
+        )
+    if model:
+        entries.append(Entry("unexplained", model.excess, model.unexplained_share, _UNEXPLAINED))
+    return sorted(entries, key=lambda entry: -entry.share)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.calibration.correction import Correction
+from eitfx.calibration.depth import Depth
 from eitfx.calibration.faults import Fault
 from eitfx.measurements.data import Measurements, subset
 from eitfx.measurements.noise import restricted
@@ -10,6 +12,7 @@ from eitfx.measurements.protocol import grounded
 from eitfx.posterior.unknowns import Unknowns
 
 _WORST_MISS = 0.25  # of the reference by a homogeneous body, beyond which the model is wrong
+_WORST_DEPTH = 0.1  # its share of the readings; with 16 electrodes, a depth of about 0.7 radii
 _FEW_FAULTS = 6  # more broken channels, injections and electrodes than this are a wrong model
 
 
@@ -23,6 +26,7 @@ class Reference:
         level_error: How uncertain it leaves the logarithm of that conductivity.
         gain_spread: The standard deviation of the readings' gains.
         miss: Its relative distance from the model's voltages.
+        unexplained: The part of that which is not put down to the geometry and the gains.
         over_model: Its size over theirs.
         data_over_reference: The size of the data over its own.
         swapped: Whether the data look much more like the background than it does.
@@ -33,6 +37,7 @@ class Reference:
     level_error: float
     gain_spread: float
     miss: float
+    unexplained: float
     over_model: float
     data_over_reference: float
     swapped: bool
@@ -53,10 +58,12 @@ class Calibration:
         signal: That change; without a reference, the readings themselves.
         covariance: Of the noise in ``data``, if the user stated it.
         leak: For each reading, how much common-mode voltage its channel lets through.
+        correction: Of the model, by a better one.
         reference: What the reference showed, if there is one.
         faults: What was left out.
         warnings: What else needs attention.
         notes: What was assumed in reading the data and the reference.
+        depth: That of a body that is described as planar, if the readings show one.
     """
 
     unknowns: Unknowns
@@ -64,14 +71,20 @@ class Calibration:
     signal: Floats
     covariance: Floats | None
     leak: Floats
+    correction: Correction
     reference: Reference | None = None
     faults: tuple[Fault, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    depth: Depth | None = None
 
     @property
     def level_error(self) -> float:
         return self.reference.level_error if self.reference else 0.0
+
+    @property
+    def too_deep(self) -> bool:
+        return self.depth is not None and self.depth.share > _WORST_DEPTH
 
     @property
     def too_many_faults(self) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import chi2
 
-from eitfx.base.arrays import Floats, Ints, Mask
+from eitfx.base.arrays import Floats, Ints, Mask, distinct
 from eitfx.measurements.protocol import Protocol, active, describe, narrowed
 from eitfx.posterior.evidence import Covariance, Inverse
 
@@ -55,9 +55,9 @@ def find_faults(
     The search ends before half are gone: then it is not a few faults, and the fit will say so.
     """
     sound, faults = np.arange(len(protocol)), list[Fault]()
+    protocol = _whole_injections(protocol)
     while True:
-        part = narrowed(protocol, sound)
-        groups = _groups(part)
+        groups = _groups(narrowed(protocol, sound))
         suspects = list(_suspects(groups, fit(sound)))
         if not suspects or len(faults) == _MOST:
             return sound, faults
@@ -68,6 +68,16 @@ def find_faults(
         number = int(sound[k]) if kind == "reading" else k
         faults.append(Fault(kind, number + 1, _describe(protocol, kind, number), source))
         sound = sound[~spoilt]
+
+
+def _whole_injections(protocol: Protocol) -> Protocol:
+    """A device that switches its current between readings has one injection under several."""
+    size = abs(protocol.currents).max(axis=1, keepdims=True)
+    first, whole = distinct(np.round(protocol.currents / size, 6) + 0.0)
+    pairs = np.column_stack([whole[protocol.pairs[:, 0]], protocol.pairs[:, 1]])
+    if protocol.floating or len(distinct(pairs)[0]) < len(distinct(protocol.pairs)[0]):
+        return protocol  # they are repeats, and not parts
+    return Protocol(protocol.currents[first], protocol.probes, pairs)
 
 
 def _groups(protocol: Protocol) -> dict[str, Mask]:

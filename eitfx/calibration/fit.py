@@ -6,9 +6,9 @@ import numpy as np
 
 from eitfx.base.arrays import rms
 from eitfx.calibration.calibration import Calibration
+from eitfx.calibration.tuning import Tuned
+from eitfx.measurements.protocol import readings_of
 from eitfx.posterior.likelihood import Likelihood
-from eitfx.posterior.mode import Mode
-from eitfx.posterior.posterior import Posterior
 
 # An error that is estimated always fits. It has swallowed the signal if it is over this share of
 # it, and over this many times the instrument's noise.
@@ -37,17 +37,20 @@ class Fit:
     scale: float
 
 
-def measure_fit(
-    posterior: Posterior, mode: Mode, c: Calibration, instrument: Likelihood, excess: float
-) -> Fit:
-    """``instrument`` is the likelihood without the model's errors, and ``excess`` the white noise
-    that those include."""
+def measure_fit(tuned: Tuned, c: Calibration, instrument: Likelihood) -> Fit:
+    """``instrument`` is the likelihood without the model's errors."""
+    posterior, mode, excess = (
+        tuned.posterior,
+        tuned.mode,
+        tuned.budget.excess if tuned.budget else 0,
+    )
     likelihood, r, voltages = posterior.likelihood, mode.residual, c.data.voltages
     # What a conductivity could explain is tested by itself too: redundancy would dilute it.
     tests = [(r @ r + likelihood.remainder, len(r) + likelihood.redundancy), (r @ r, len(r))]
     best, central = c.data.protocol.readings(
         posterior.resistance(np.array([mode.point, 0 * mode.point]))
     )
+    best = best + readings_of(c.data.protocol, tuned.shift)
     relative = rms(voltages - best) / rms(voltages)
     swallowed = None
     if excess and excess > _SWALLOWED_NOISE * instrument.noise_level:

@@ -4,19 +4,21 @@ import numpy as np
 from scipy.linalg import orth
 
 from eitfx.base.arrays import Floats, rms
+from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.budget import Item, NoiseBudget
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.plausibility import typical_impedance
-from eitfx.calibration.sources import NOISE
-from eitfx.calibration.sources.source import Readings, effects
+from eitfx.calibration.sources.source import Readings, bounds, effects
 from eitfx.forward.model import Model
 from eitfx.measurements.protocol import design_matrix, grounds, packed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
 from eitfx.posterior.likelihood import Likelihood, compress
 
 
-def instrument_likelihood(model: Model, c: Calibration) -> tuple[Likelihood, NoiseBudget | None]:
+def instrument_likelihood(
+    model: Model, c: Calibration, allowed: Allowance
+) -> tuple[Likelihood, NoiseBudget | None]:
     """The likelihood under the stated noise, or else under the noise that the data show.
 
     Reciprocity and superposition leave a part of the readings that no body can affect. The sizes
@@ -30,13 +32,12 @@ def instrument_likelihood(model: Model, c: Calibration) -> tuple[Likelihood, Noi
     residual = c.signal - explicable @ (explicable.T @ c.signal)
     # Without the residual in them, or they would explain it by themselves.
     change = c.signal - residual if c.reference else None
-    sources = effects(NOISE, Readings(protocol, voltages - residual, change, c.leak))
+    sources = effects(allowed.noise, Readings(protocol, voltages - residual, change, c.leak))
 
     floor = np.full(len(voltages), (LEAST_NOISE * rms(voltages)) ** 2)
     flat = 300 * np.sqrt(floor[0] + rms(residual) ** 2) * explicable
     shapes = {source.name: shape for source, shape in sources.items()}
-    most = {source.name: source.most for source in sources}
-    noise = maximise_evidence(residual, Covariance(floor, flat, shapes), most=most)
+    noise = maximise_evidence(residual, Covariance(floor, flat, shapes), bounds=bounds(sources))
     factors = np.hstack([loose, *noise.scaled(2).values()])
 
     variances = {k: (size * np.linalg.norm(shapes[k])) ** 2 for k, size in noise.sizes.items()}

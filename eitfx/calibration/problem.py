@@ -1,22 +1,34 @@
 """From what the user has to a posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from eitfx.base.arrays import Floats
 from eitfx.calibration.absolute import absolute
+from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.budget import ModelBudget, NoiseBudget
 from eitfx.calibration.calibration import Calibration
+from eitfx.calibration.correction import Errors, correction
+from eitfx.calibration.depth import Depth, recognise_depth
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
 from eitfx.calibration.plausibility import plausible
 from eitfx.calibration.reference import by_reference
 from eitfx.calibration.screening import without_faults
-from eitfx.calibration.sources import MODEL
-from eitfx.calibration.sources.source import Body, effects
-from eitfx.calibration.tuning import Errors, tune
+from eitfx.calibration.sources.body import distortion
+from eitfx.calibration.sources.depth import DEPTH
+from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
+from eitfx.calibration.sources.source import Body, bounds, effects
+from eitfx.calibration.tuning import Tuned, at_its_word, tune
+from eitfx.forward.jacobian import conductivity_jacobian
 from eitfx.forward.model import Model
+from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
-from eitfx.posterior.mode import Mode
+from eitfx.posterior.evidence import DECISIVE
+from eitfx.posterior.mode import Mode, laplace_evidence
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -28,6 +40,8 @@ class Problem:
     Attributes:
         noise: The sizes of the instrument's errors, unless the user stated the noise.
         model_error: The sizes of the model's errors, unless it was taken at its word.
+        points: Those of the mesh, in the fitted body.
+        shift: What that body and a finer mesh add to packed(R) at the mode.
     """
 
     posterior: Posterior
@@ -36,12 +50,22 @@ class Problem:
     noise: NoiseBudget | None
     model_error: ModelBudget | None
     fit: Fit
+    points: Floats
+    shift: Floats
+
+    @property
+    def moved(self) -> float:
+        """How far the fitted body is from the described one, at most, in radii."""
+        domain = self.posterior.model.domain
+        farthest = np.linalg.norm(self.points - domain.points, axis=1).max()
+        return float(farthest) / equivalent_radius(domain)
 
     @property
     def misses(self) -> bool:
         """Whether the model is so far from the data that no care in sampling would pay."""
         fit, c = self.fit, self.calibration
         mistaken = c.reference is not None and (c.reference.missed or c.reference.swapped)
+        mistaken |= c.too_deep
         return mistaken or c.too_many_faults or bool(fit.swallowed) or not fit.within_noise
 
 
@@ -51,19 +75,60 @@ def formulate(
     reference: Measurements | None,
     prior: Parametrisation,
     noise: Noise | None,
+    allowed: Allowance,
 ) -> Problem:
-    """With stated noise and no reference, the model is taken at its word, as in the paper.
-    Otherwise its error is estimated."""
-    c = _calibrate(model, data, reference, prior, noise)
-    literal = _problem(model, c, None) if noise is not None and reference is None else None
-    if literal and literal.fit.within_noise:
-        return literal
-    body = Body(model, c.unknowns)
-    errors = effects(MODEL, body)
+    """With the noise and the contacts stated, and no reference, the model is taken at its word:
+    always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
+    stated = noise is not None and model.contact_impedance is not None
+    literal = stated and reference is None and not allowed.stated
+    if literal and (prior.contrast.nominal_background or not allowed.moving):
+        allowed = replace(allowed, model=(FINE_STRUCTURE,))  # which excuses what is no fault
+    c = _calibrate(model, data, reference, prior, noise, allowed)
+    plain = _problem(c, allowed, at_its_word) if literal else None
+    if plain and plain.fit.within_noise and not allowed.moving:
+        return plain
+
+    u = c.unknowns
+    offset = c.correction.offset(u.background, u.impedance, {}, {})
+    body = Body(model, u.background, u.impedance, u.contacts, offset)
+    errors = effects(allowed.model, body)
     c = without_faults(c, body, errors)
-    if literal:
-        return _problem(model, c, None) if c.faults else literal
-    return _problem(model, c, errors)
+    if plain and c.faults:
+        plain = _problem(c, allowed, at_its_word)
+    if plain and not allowed.moving:
+        return plain
+
+    def erring(c: Calibration, body: Body) -> Problem:
+        more = effects([source for source in allowed.model if source not in errors], body)
+        return _problem(
+            c,
+            allowed,
+            lambda raw: tune(raw, errors | more, c.correction, offset, floor=not literal),
+        )
+
+    if c.reference is not None:
+        factor = distortion(c.data.protocol, c.signal, c.reference.unexplained)
+        return erring(c, replace(body, distortion=factor))
+    best = erring(c, body)
+    if allowed.find(DEPTH) and (depth := _depth(c, body, errors)):
+        # That test is decisive but linear, and a strong object can mislead it.
+        deep = erring(replace(c, depth=depth), replace(body, depth=depth.effect))
+        best = max(best, deep, key=_evidence)
+    return plain if plain and _evidence(best) < _evidence(plain) + DECISIVE else best
+
+
+def _evidence(problem: Problem) -> float:
+    return laplace_evidence(problem.posterior, problem.mode)
+
+
+def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:
+    """Without a reference, the prior's conductivities are rivals of a depth too."""
+    prior = c.unknowns.prior.softened(1.0)
+    scale, basis = prior.tangent(np.zeros(prior.terms))
+    rivals = {source.name: factor for source, factor in errors.items() if source.excuses}
+    tangent = scale * body.sigma, basis
+    rivals["prior"] = conductivity_jacobian(body.system, body.potentials, [tangent])
+    return recognise_depth(body, c.data, rivals, bounds(errors))
 
 
 def _calibrate(
@@ -72,20 +137,24 @@ def _calibrate(
     reference: Measurements | None,
     prior: Parametrisation,
     noise: Noise | None,
+    allowed: Allowance,
 ) -> Calibration:
     data, warnings = plausible(model, data)
+    better = correction(model, allowed)
     if reference is None:
-        c = absolute(model, data, prior, noise)
+        c = absolute(model, data, prior, noise, better)
     else:
         reference, more = plausible(model, reference)
-        c, warnings = by_reference(model, data, reference, prior, noise), warnings + more
+        c = by_reference(model, data, reference, prior, noise, allowed, better)
+        warnings += more
     both = (("data", data), ("reference", reference))
     notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
     return replace(c, warnings=(*warnings, *c.warnings), notes=tuple(notes))
 
 
-def _problem(model: Model, c: Calibration, errors: Errors | None) -> Problem:
-    likelihood, noise = instrument_likelihood(model, c)
-    posterior, mode, model_error = tune(Posterior(model, c.unknowns, likelihood), errors)
-    fit = measure_fit(posterior, mode, c, likelihood, model_error.excess if model_error else 0)
-    return Problem(posterior, mode, c, noise, model_error, fit)
+def _problem(c: Calibration, allowed: Allowance, fitted: Callable[[Posterior], Tuned]) -> Problem:
+    model = c.correction.model
+    likelihood, noise = instrument_likelihood(model, c, allowed)
+    t = fitted(Posterior(model, c.unknowns, likelihood))
+    fit = measure_fit(t, c, likelihood)
+    return Problem(t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift)

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Ints, rms
-from eitfx.calibration.background import BackgroundFit, fit_background
+from eitfx.base.arrays import Floats, rms
+from eitfx.calibration.allowance import Allowance
+from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration, Reference
-from eitfx.calibration.faults import Fault, LinearFit, find_faults
+from eitfx.calibration.correction import Correction
+from eitfx.calibration.empty import fit_empty
 from eitfx.calibration.plausibility import typical_impedance
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
@@ -29,11 +31,14 @@ def by_reference(
     reference: Measurements,
     prior: Parametrisation,
     noise: Noise | None,
+    allowed: Allowance,
+    better: Correction,
 ) -> Calibration:
     """Fit the background to the reference. What that fit misses is taken off the data too."""
     mine, its, ratio = match(data, reference)
     missing = data.missing + len(data.voltages) - len(mine)
-    fit, sound, faults = _fit_without_faults(model, reference, prior.background)
+    empty = fit_empty(reference, prior.background, allowed, better)
+    fit, sound = empty.fit, empty.sound
     kept = np.isin(its, sound)
     covariance = None
     if noise is not None:
@@ -48,6 +53,9 @@ def by_reference(
     before = ratio * reference.voltages[its]
     change = data.voltages - grounded(data.protocol, before)
     signal = grounded(data.protocol, change / fit.gains[its])
+    if covariance is not None and (each := empty.freedom.reading_gain) and each.least:
+        gains = fit.gains[its]
+        covariance = covariance / (gains**2 if covariance.ndim == 1 else np.outer(gains, gains))
 
     free = np.isnan(prior.background)
     shown = Reference(
@@ -56,10 +64,10 @@ def by_reference(
         level_error=math.hypot(fit.level_error, _MESH_ERROR) if free.any() else 0.0,
         gain_spread=float(fit.gains.std()),
         miss=fit.miss,
+        unexplained=math.hypot(fit.unexplained, empty.depth.share if empty.depth else 0),
         over_model=rms(reference.voltages) / rms(fit.linear.expected),
         data_over_reference=_size_ratio(data.voltages, before),
-        swapped=fit.miss > _USUAL_MISS
-        and fit_background(model, data, prior.background, gains=True).miss < fit.miss / 2,
+        swapped=fit.miss > _USUAL_MISS and _swapped(model, data, reference, prior.background),
     )
     warnings = _poor_contacts(model, shown) if model.contact_impedance is None else []
     if not signal.any():
@@ -71,24 +79,20 @@ def by_reference(
         signal,
         covariance,
         leak_of(reference)[its],
+        better.since(fit.background, fit.impedance, fit.weights),
         shown,
-        tuple(faults),
+        tuple(empty.faults),
         tuple(warnings),
+        depth=empty.depth,
     )
 
 
-def _fit_without_faults(
-    model: Model, reference: Measurements, background: Floats
-) -> tuple[BackgroundFit, Ints, list[Fault]]:
-    """The fit to the sound readings, those readings, and the faults in the others."""
-    fits = []
-
-    def linearised(readings: Ints) -> LinearFit:
-        fits.append(fit_background(model, subset(reference, readings), background, gains=True))
-        return fits[-1].linear
-
-    sound, faults = find_faults(reference.protocol, linearised, "the reference")
-    return fits[-1], sound, faults
+def _swapped(model: Model, data: Measurements, reference: Measurements, background: Floats) -> bool:
+    """By plain fits, since a freer one explains some of an object too."""
+    ours, its = (
+        fit_background(model, m, background, Freedom(gains=True)) for m in (data, reference)
+    )
+    return its.miss > _USUAL_MISS and ours.miss < its.miss / 2
 
 
 def _size_ratio(data: Floats, reference: Floats) -> float:

@@ -33,7 +33,8 @@ def without_faults(
         wide = np.hstack([design @ body.by_level, rms(expected) * grounds(protocol)])
         residual = grounded(protocol, (c.data.voltages - expected)[readings])
         floor = np.full(len(size), (LEAST_NOISE * rms(expected)) ** 2)
-        covariance = maximise_evidence(residual, Covariance(floor, wide, shapes), steps=10)
+        limits = {source.name: (0.0, source.most) for source in errors}
+        covariance = maximise_evidence(residual, Covariance(floor, wide, shapes), 10, limits)
         return LinearFit(expected[readings], residual, covariance, design @ loose)
 
     sound, faults = find_faults(c.data.protocol, linearised, "the data")

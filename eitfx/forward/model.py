@@ -31,11 +31,13 @@ class Engine:
         system: Its matrices.
         solver: Gives NaN for a sample that fails. Where none may, wrap the call in `solved`.
         warnings: What the user has been told about it.
+        usual: Whether its form is the `complete_electrode_model`.
     """
 
     system: System
     solver: Solver
     warnings: tuple[str, ...]
+    usual: bool
 
     def solved(self, values: Floats) -> Floats:
         """``values``, unless the solver failed for some of them."""
@@ -105,7 +107,7 @@ class Model:
             chosen = BatchedSolver(system, analyse(system))
         else:
             chosen = KSPSolver(system, petsc_options or {}, iterative=solver == "iterative")
-        self._inner = Engine(system, chosen, tuple(warnings))
+        self._inner = Engine(system, chosen, tuple(warnings), form is complete_electrode_model)
 
     def _impedances(self, values: ArrayLike | None) -> Floats:
         if values is None:

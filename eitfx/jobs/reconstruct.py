@@ -11,6 +11,7 @@ from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
 from eitfx.base.fronts import behind
 from eitfx.base.parallel import WORLD, log, speaking_for
+from eitfx.calibration.allowance import allowance
 from eitfx.calibration.problem import formulate
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements
@@ -36,6 +37,7 @@ def reconstruct(
     reference: Measurements | None = None,
     prior: Prior | None = None,
     noise: Noise | None = None,
+    errors: Mapping[str, float | bool] | None = None,
     sampling: Sampling | None = None,
     quantities: Mapping[str, Quantity] | None = None,
     level: float = 0.95,
@@ -53,6 +55,8 @@ def reconstruct(
         reference: Measurements of the background alone, such as the empty tank, to calibrate by.
         prior: By default, a `GaussianPrior`.
         noise: On each of ``data`` and ``reference``. By default it is estimated.
+        errors: Sources of error to leave out, or to give a size, such as ``{"mesh": False,
+            "outline": 0.02}``. By default each gets the size of highest evidence.
         sampling: By default, ``Sampling()``.
         quantities: Named functions from conductivities ``(batch, cells)`` to ``(batch,)``, whose
             posteriors go into ``summary["quantities"]``.
@@ -78,12 +82,13 @@ def reconstruct(
     if prior.domain is not model.domain:
         raise InputError("the prior and the model are on different domains; build both on one")
     measured = [data] if reference is None else [data, reference]
-    resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite)
 
     with threadpool_limits(1), speaking_for(comm):
         # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
-        problem = formulate(model, data, reference, behind(prior), noise)
+        problem = formulate(model, data, reference, behind(prior), noise, allowance(errors or {}))
         plan = make_plan(problem, sampling or Sampling(), comm)
+        corrected = problem.model_error is not None
+        resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite, corrected)
         sample = draw_sample(plan, quantities or {}, resume, progress=progress)
 
         # Say what the sample shows, and whether to trust it.
@@ -96,4 +101,6 @@ def reconstruct(
             if warning not in behind(model).warnings:  # those were logged when it was built
                 log.warning(warning)
     summary["seconds"] = time.perf_counter() - began
-    return Result(model.domain, cells.arrays, summary, fit, Kept(cells.quantiles, comm))
+    return Result(
+        model.domain, cells.arrays, summary, fit, Kept(cells.quantiles, comm, problem.points)
+    )

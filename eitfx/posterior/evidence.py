@@ -8,6 +8,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 from eitfx.base.arrays import Floats, Ints
 
+DECISIVE = 8.0  # a gain in the logarithm of the evidence: odds of 3,000 to 1
+
+type Bounds = Mapping[str, tuple[float, float]]
+"""The least and the greatest size of some sources."""
+
 
 @dataclass(frozen=True)
 class Covariance:
@@ -45,7 +50,9 @@ class Inverse:
         gram = W @ W.T
         # The second term keeps a nearly flat prior from being lost to rounding.
         gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
-        solved = cho_solve(cho_factor(gram, check_finite=False), W, check_finite=False)
+        root = cho_factor(gram, check_finite=False)
+        solved = cho_solve(root, W, check_finite=False)
+        self._log_root = np.log(root[0].diagonal()).sum() + np.log(self.D).sum() / 2
         self.gain = (solved.T if tall else solved) / np.sqrt(self.D)[:, None]  # Σ⁻¹ F
 
     def coefficients(self, residual: Floats) -> Floats:
@@ -55,6 +62,10 @@ class Inverse:
     def times(self, residual: Floats) -> Floats:
         return (residual - self.F @ self.coefficients(residual)) / self.D
 
+    def log_evidence(self, residual: Floats) -> float:
+        """Up to a constant that depends on the number of readings alone."""
+        return float(-residual @ self.times(residual) / 2 - self._log_root)
+
     def diagonal(self) -> Floats:
         return np.maximum(1 - np.einsum("ij,ij->i", self.gain, self.F), 1e-12) / self.D
 
@@ -63,12 +74,12 @@ class Inverse:
 
 
 def maximise_evidence(
-    residual: Floats, errors: Covariance, steps: int = 30, most: Mapping[str, float] | None = None
+    residual: Floats, errors: Covariance, steps: int = 30, bounds: Bounds | None = None
 ) -> Covariance:
     """``errors`` with the sizes under which ``residual`` is most probable.
 
     MacKay's fixed point: multiply sizeₖ² by (Σ⁻¹r)ᵀ Cₖ (Σ⁻¹r) / tr(Σ⁻¹ Cₖ). A source without a
-    size starts as large as the residual. ``most`` bounds some of the sizes.
+    size starts as large as the residual.
     """
     shapes = {name: shape for name, shape in errors.shapes.items() if shape.any()}
     start = np.sqrt(residual @ residual + errors.floor.sum())
@@ -93,8 +104,9 @@ def maximise_evidence(
         for name, (seen, expected) in shares.items():
             if expected > 1e-6:
                 sizes[name] *= float(np.sqrt(np.clip(seen / expected, 1e-3, 1e3)))
-            if most and sizes[name] > most.get(name, np.inf):
-                sizes[name], shares[name] = most[name], (expected, expected)
+            least, most = (bounds or {}).get(name, (0, np.inf))
+            if not least <= sizes[name] <= most:
+                sizes[name], shares[name] = min(max(sizes[name], least), most), (expected, expected)
         if all(abs(seen - expected) < 0.03 * expected + 0.2 for seen, expected in shares.values()):
             break
     return replace(errors, shapes=shapes, sizes=sizes)

@@ -43,6 +43,10 @@ class Likelihood:
         """The level of white noise on the readings that would make a residual of this size."""
         return float(np.linalg.norm(np.linalg.solve(self.white, residual)) / np.sqrt(len(residual)))
 
+    def corrected(self, offset: Floats) -> "Likelihood":
+        """The likelihood if this ``offset`` is added to every packed resistance matrix."""
+        return replace(self, target=self.target - self.matrix @ offset)
+
     def with_error(self, covariance: Floats) -> "Likelihood":
         """The likelihood after an error of this ``covariance`` is added to the residual."""
         root = np.linalg.cholesky(np.eye(len(self.target)) + covariance)

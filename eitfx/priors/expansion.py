@@ -28,6 +28,8 @@ def _landmarks(points: Floats, volumes: Floats, count: int) -> tuple[Floats, Flo
     """A quadrature rule of ``count`` points or a few more: the cells, lumped on a regular grid."""
     if len(points) <= count:
         return points, volumes
+    if (places := len(np.unique(points.round(6), axis=0))) < len(points):
+        count = min(count, places // 2)  # cells above each other, when the height is left out
     spacing = (volumes.sum() / count) ** (1 / points.shape[1])
     while True:
         # Off centre, so that no symmetric mesh has a midpoint on a grid line.
@@ -81,8 +83,10 @@ def karhunen_loeve(
     return modes
 
 
-def matern_modes(domain: Domain, terms: int, length: float, smoothness: float) -> Floats:
-    """`karhunen_loeve` on the cells of ``domain``, for values that a user gave."""
+def matern_modes(
+    domain: Domain, terms: int, length: float, smoothness: float, axes: int = 3
+) -> Floats:
+    """`karhunen_loeve` on the first ``axes`` of the cells, for values that a user gave."""
     require_terms(domain, terms)
     require_positive(length=length, smoothness=min(smoothness, 100))
-    return karhunen_loeve(domain.midpoints, domain.volumes, terms, length, smoothness)
+    return karhunen_loeve(domain.midpoints[:, :axes], domain.volumes, terms, length, smoothness)

@@ -60,6 +60,8 @@ class GaussianPrior(BasisPrior):
             that of a ball, as large as the domain.
         smoothness: Matérn's ν; ``math.inf`` gives the squared exponential covariance.
         terms: The length of the expansion.
+        upright: In 3D, the field is the same at every height, and is sized as in the plane. One
+            ring of electrodes cannot tell up from down.
 
     The other arguments are those of `Prior`.
     """
@@ -72,14 +74,18 @@ class GaussianPrior(BasisPrior):
         length: Positive | None = None,
         smoothness: Positive = 1.5,
         terms: int = 256,
+        upright: bool = False,
         background: Field | None = None,
         known: Sequence[str] = (),
     ) -> None:
         require_positive(std=std)
+        d, radius = domain.dimension, equivalent_radius(domain)
+        if upright and d == 3:
+            d, radius = 2, math.sqrt(domain.volumes.sum() / np.ptp(domain.points[:, 2]) / math.pi)
         if length is None:
-            length = (0.3 if domain.dimension == 2 else 0.35) * equivalent_radius(domain)
-        basis = ((std or 1.0) * matern_modes(domain, terms, length, smoothness)).T.copy()
-        field = _Matern(basis, std or 1.0, std is not None, length, smoothness, domain.dimension)
+            length = (0.3 if d == 2 else 0.35) * radius
+        basis = ((std or 1.0) * matern_modes(domain, terms, length, smoothness, d)).T.copy()
+        field = _Matern(basis, std or 1.0, std is not None, length, smoothness, d)
         Prior.__init__(self, domain, field, terms, background=background, known=known)
 
 

@@ -63,6 +63,15 @@ def _estimates(summary: Mapping[str, Any]) -> str:
     return _table(rows, ("", "mean", "std", f"{level} from", "to")) if rows else ""
 
 
+def _budget(summary: Mapping[str, Any]) -> str:
+    """Results of release 1.0 have none."""
+    entries = [entry for entry in summary.get("error_budget", []) if entry["share"] >= 0.01]
+    rows = [(entry["source"], f"{entry['share']:.0%}", entry["advice"]) for entry in entries]
+    return (
+        "<h2>Error budget</h2>" + _table(rows, ("source", "share", "to lower it")) if rows else ""
+    )
+
+
 def write_report(result: Result, folder: Path, path: Path) -> None:
     """Write the page to ``path``, with the pictures that are in ``folder``."""
     s = result.summary
@@ -83,7 +92,9 @@ def write_report(result: Result, folder: Path, path: Path) -> None:
         column="26rem" if result.domain.dimension == 2 else "50rem",
         pictures="\n".join(pictures),
         estimates=_estimates(s),
+        budget=_budget(s),
         fit=_figure(folder / "fit.png", s["fit"]["verdict"])
+        + _figure(folder / "body.png", "The outline and the electrodes that fit the data best.")
         + _table(row for row in _flat(s["calibration"]) if row[0] != "reference"),
         convergence=_figure(
             folder / "history.png", "The sampling error, from the shifts' spread and bias."

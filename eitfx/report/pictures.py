@@ -22,7 +22,11 @@ type Drawings = Mapping[str, Callable[[Path], None]]
 """For each file's name, what writes it to a path."""
 
 _FIELDS = ("mean", "margin", "truth", "p_resistive", "p_conductive", "labels")
-OF_RESULT = (*(f"{n}.png" for n in (*_FIELDS, "fit", "history")), "posterior.vtu", "report.html")
+OF_RESULT = (
+    *(f"{n}.png" for n in (*_FIELDS, "fit", "history", "body")),
+    "posterior.vtu",
+    "report.html",
+)
 OF_CONVERGENCE = ("convergence.png",)
 
 
@@ -43,6 +47,8 @@ def of_result(result: Result, folder: Path) -> Drawings:
         "fit.png": _later("curves:draw_fit", result),
         "history.png": _later("curves:draw_history", result),
     }
+    if (fitted := behind(result).points) is not None and (fitted != result.domain.points).any():
+        drawings["body.png"] = _later("body:draw_body", result, fitted)
     if _renders():
         names = (name for name in _FIELDS if name in result.arrays)
         drawings |= {f"{name}.png": _later("fields:draw_field", result, name) for name in names}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eitfx.calibration.problem import Problem
+from eitfx.measurements.protocol import readings_of
 from eitfx.sampling.sample import Sample
 
 
@@ -12,6 +13,7 @@ def fit_table(problem: Problem, sample: Sample) -> dict[str, np.ndarray]:
     c = problem.calibration
     protocol = c.data.protocol
     predicted = protocol.readings(problem.posterior.resistance(sample.draws[picks]).mean(axis=0))
+    predicted = predicted + readings_of(protocol, problem.shift)
     return {
         "injection": protocol.pairs[:, 0] + 1,
         "channel": protocol.pairs[:, 1] + 1,

@@ -21,10 +21,12 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Kept:
-    """The inside of a `Result`: the `STORED` quantiles of each cell, and the ranks that have it."""
+    """The inside of a `Result`: the `STORED` quantiles of each cell, the ranks that have it, and
+    the points of the fitted body, unless it was stored without them."""
 
     quantiles: Floats
     comm: MPI.Intracomm = field(default_factory=lambda: WORLD)
+    points: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,10 @@ class Result:
             f"  R.M.S. error  {s['rms_error']:.2g}, against standard deviations up to "
             f"{self.arrays['std'].max():.2g}",
             f"  fit           {s['fit']['verdict']}",
+            *(
+                f"  limited by    {entry['source']}, {entry['share']:.0%} of all error"
+                for entry in s.get("error_budget", [])[:1]
+            ),
             *(
                 f"  {name}: {q['mean']:.5g} ± {q['std']:.2g} (sampling error {q['error']:.1g})"
                 for name, q in s["quantities"].items()

@@ -35,6 +35,8 @@ def write_result(result: Result, folder: Path) -> None:
         "regions": np.array(list(domain.regions.values()), dtype=bool),
         "quantiles": behind(result).quantiles,
     }
+    if (fitted := behind(result).points) is not None:
+        stored["fitted_points"] = fitted[given.argsort()]
     stored |= {f"array_{name}": values for name, values in result.arrays.items()}
     stored |= {f"fit_{name}": values for name, values in result.fit.items()}
     np.savez(folder / "result.npz", format=FORMAT, **stored)
@@ -84,4 +86,6 @@ def _result(stored: dict[str, np.ndarray], summary: dict[str, Any]) -> Result:
         return {k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)}
 
     arrays = {name: values[order] for name, values in part("array_").items()}
-    return Result(domain, arrays, summary, part("fit_"), Kept(stored["quantiles"][:, order]))
+    fitted, given = stored.get("fitted_points"), domain.mesh.geometry.input_global_indices
+    kept = Kept(stored["quantiles"][:, order], points=None if fitted is None else fitted[given])
+    return Result(domain, arrays, summary, part("fit_"), kept)

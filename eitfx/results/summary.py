@@ -4,6 +4,7 @@ import importlib.metadata
 import os
 import platform
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import dolfinx
@@ -11,7 +12,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from eitfx.base.fronts import behind
-from eitfx.calibration.budget import dominant
+from eitfx.calibration.budget import error_budget
 from eitfx.calibration.problem import Problem
 from eitfx.measurements.noise import Noise
 from eitfx.posterior.mode import laplace_evidence
@@ -20,6 +21,7 @@ from eitfx.results.checks.check import Doubt, Facts, Topic
 from eitfx.results.nuisances import nuisances
 from eitfx.results.result import FORMAT
 
+_NOTICEABLE = 0.02  # of the radius
 _VERDICTS = {
     True: "This result can be trusted.",
     False: "Do not trust this result as the posterior.",
@@ -52,6 +54,7 @@ def summarise(
         "log_evidence_is_approximate": not proposal.weighted,
         "fit": _fit(problem, doubts),
         "calibration": _calibration(problem),
+        "error_budget": [*map(asdict, error_budget(problem.noise, problem.model_error))],
         "unknowns": nuisances(problem, sample, cells.level),
         "quantities": cells.quantities,
         "history": [
@@ -74,6 +77,11 @@ def _warnings(facts: Facts) -> list[str]:
         "the readings that depend on it are left out."
         for fault in calibration.faults
     ]
+    if (depth := calibration.depth) and not calibration.too_deep:
+        warnings.append(
+            f"The readings suggest a body about {depth.depth:.2g} deep with small electrodes, "
+            f"which changes them by {depth.share:.0%} from a layer's. [mesh] depth would model it."
+        )
     if failed:
         warnings.append(f"{failed:,} nodes failed to converge and have no weight.")
     return warnings
@@ -85,8 +93,14 @@ def _notes(facts: Facts) -> list[str]:
     notes.append(f"The proposal is '{plan.proposal.name}' ({plan.reason}).")
     if missing := problem.calibration.data.missing:
         notes.append(f"{missing:,} missing readings are left out.")
-    if source := dominant(problem.noise, problem.model_error):
-        notes.append(f"Most of the error in the data is '{source.name}'. {source.advice}")
+    if problem.moved > _NOTICEABLE:
+        notes.append(
+            f"The fitted outline and electrodes are up to {problem.moved:.0%} of the radius from "
+            "the described ones; see body.png. The other pictures show the described body."
+        )
+    largest = error_budget(problem.noise, problem.model_error)[0]
+    if problem.model_error and largest.share > 0.5:
+        notes.append(f"Most of the error in the data is '{largest.source}'. {largest.advice}")
     return notes
 
 
@@ -116,6 +130,7 @@ def _calibration(problem: Problem) -> dict[str, Any]:
             "data_over_reference": c.reference.data_over_reference,
             "level_error": c.reference.level_error,
         }
+    content |= {"moved": problem.moved, "depth": c.depth and c.depth.depth}
     content |= {"noise": {}, "model_error": {}}
     if noise is not None:
         content["noise"] = {i.source.name: i.size for i in noise.items}

@@ -19,6 +19,12 @@ from eitfx.sampling.quantities import with_quantities
 from eitfx.sampling.tally import Tally
 
 FORMAT = 1
+_OLDER = (
+    "this checkpoint is of release 1.0, whose posterior left out the errors of the mesh and the "
+    "geometry, so its samples cannot be mixed with today's. Use another output folder; or, to "
+    "finish it as it was, set mesh, outline, electrode_positions, depth, body and reading_gain to "
+    "false in [errors]"
+)
 
 
 class Checkpoint:
@@ -26,10 +32,13 @@ class Checkpoint:
 
     It belongs to one set of inputs. Those that are plain data are known by a digest. The rest,
     users' functions included, are known by the numbers that they give at a few points.
+    ``corrected`` is whether the posterior has the model's errors in it.
     """
 
-    def __init__(self, path: Path, estimator: Estimator, data: Sequence[Measurements]) -> None:
-        self.path, self._due = path, 0.0
+    def __init__(
+        self, path: Path, estimator: Estimator, data: Sequence[Measurements], corrected: bool
+    ) -> None:
+        self.path, self._due, self._corrected, self._sets = path, 0.0, corrected, len(data)
         posterior, plan, shifts = estimator.posterior, estimator.plan, len(estimator.state.tallies)
         nodes = plan.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
         protocols = (
@@ -69,6 +78,9 @@ class Checkpoint:
             raise InputError(f"{self.path}: it has the later format {version}; upgrade eitfx")
         same = digest == self._digest and probe.shape == self._probe.shape
         if not (same and np.allclose(probe, self._probe, rtol=1e-6, atol=0, equal_nan=True)):
+            same_data = np.allclose(probe[-self._sets :], self._probe[-self._sets :])
+            if self._corrected and same_data and "corrected" not in stored:
+                raise InputError(f"{self.path}: {_OLDER}")
             raise InputError(f"{self.path}: this checkpoint is from other inputs; {cure}")
         if state.nodes > most_nodes:
             raise InputError(f"{self.path}: it is at {state.nodes:,} nodes already; {cure}")
@@ -85,6 +97,7 @@ class Checkpoint:
             for item in fields(Tally)
         }
         arrays |= {"format": FORMAT, "digest": self._digest, "probe": self._probe}
+        arrays["corrected"] = self._corrected
         with atomically(self.path) as scratch, scratch.open("wb") as file:
             np.savez(file, shifts=len(state.tallies), history=state.history, **arrays)
         self._due = began + max(1.0, 50 * (time.monotonic() - began))

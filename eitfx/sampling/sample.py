@@ -44,11 +44,15 @@ class Sample:
 
 @dataclass(frozen=True)
 class Resume:
-    """Where a run of these ``data`` keeps its checkpoint, and whether another's may be replaced."""
+    """Where a run of these ``data`` keeps its checkpoint, and whether another's may be replaced.
+
+    ``corrected`` is whether its posterior has the model's errors in it.
+    """
 
     path: PathLike
     data: Sequence[Measurements]
     overwrite: bool
+    corrected: bool
 
 
 def draw_sample(
@@ -57,7 +61,7 @@ def draw_sample(
     log.info("Sampling with the proposal '%s' (%s).", plan.proposal.name, plan.reason)
     estimator, store = Estimator(plan, quantities), None
     if resume is not None:
-        store = Checkpoint(Path(resume.path), estimator, resume.data)
+        store = Checkpoint(Path(resume.path), estimator, resume.data, resume.corrected)
         load = partial(store.load, plan.most, resume.overwrite)
         estimator.state = on_first_rank(load, plan.proposal.target.comm) or estimator.state
     estimate, state = _run(estimator, store, progress), estimator.state

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from eitfx.base.fronts import behind
 from eitfx.formats.meshes.options import Apparatus, Options
 from eitfx.formats.meshes.reading import read_apparatus
 from eitfx.geometry.domain import Domain, region
+from eitfx.geometry.extrusion import extruded
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
 from eitfx.measurements.protocol import Protocol
@@ -32,6 +34,7 @@ SHAPES: dict[str, Callable[..., Domain]] = {
     "cylinder": cylinder,
     "box": box,
 }
+_CROSS_SECTION = 0.45  # its refinement, which gives a body with a depth some thousand nodes
 # Arguments of the shapes that a study spells differently.
 _ARGUMENT = {"count": "electrodes", "height": "electrode_height"}
 
@@ -48,7 +51,19 @@ def _arguments(function: Callable[..., Any], what: str, given: dict[str, Any]) -
     return {name: given.get(name, parameter.default) for name, parameter in parameters.items()}
 
 
+def _planar(settings: Settings) -> Settings:
+    """Those of the cross-section, if the body has a depth."""
+    if settings.mesh.depth is None:
+        return settings
+    mesh = settings.mesh.model_copy(update={"depth": None})
+    if mesh.shape and not (mesh.size or mesh.max_diameter):
+        mesh = mesh.model_copy(update={"refinement": _CROSS_SECTION * (mesh.refinement or 1)})
+    electrodes = settings.electrodes.model_copy(update={"height": None, "rings": None})
+    return settings.model_copy(update={"mesh": mesh, "electrodes": electrodes})
+
+
 def shape_arguments(settings: Settings) -> dict[str, Any]:
+    settings = _planar(settings)
     electrodes = settings.electrodes.given("contact_impedance")
     given = settings.mesh.given("shape") | {_ARGUMENT.get(k, k): v for k, v in electrodes.items()}
     return _arguments(SHAPES[str(settings.mesh.shape)], f"the shape '{settings.mesh.shape}'", given)
@@ -56,6 +71,13 @@ def shape_arguments(settings: Settings) -> dict[str, Any]:
 
 def build_apparatus(settings: Settings, locate: Callable[[str], Path]) -> Apparatus:
     mesh, electrodes = settings.mesh, settings.electrodes
+    if mesh.depth is not None:
+        flat = build_apparatus(_planar(settings), locate)
+        ring, *more = electrodes.rings or [mesh.depth / 2]
+        if more:
+            raise InputError("a body with a depth has one ring; for more, use a cylinder or a mesh")
+        deep = extruded(flat.domain, mesh.depth, electrode_height=electrodes.height, ring=ring)
+        return replace(flat, domain=deep, contact_impedance=None)  # a layer's has other units
     if (mesh.file is None) == (mesh.shape is None):
         raise InputError('[mesh] needs either file = "..." or shape = "..."; give one of them')
     if mesh.file is None:

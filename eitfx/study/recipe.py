@@ -179,6 +179,7 @@ class Recipe:
         chosen, noise = builders.build_prior(self.settings, domain, **prior), self._noise
         data, reference, _ = self.measurements
         options |= self.settings.output.given() | {"quantities": quantities, "sampling": sampling}
+        options["errors"] = self.settings.errors
         return reconstruct(
             self._model(domain), data, reference=reference, prior=chosen, noise=noise, **options
         )

@@ -36,6 +36,7 @@ class Mesh(Section):
     max_diameter: Positive | None = None
     refinement: Positive | None = None
     variable: str | None = None
+    depth: Positive | None = None
 
 
 class Electrodes(Section):
@@ -169,3 +170,4 @@ class Settings(Section):
     sampling: Sampling = Sampling()
     quantities: dict[str, Quantity] = {}
     output: Output = Output()
+    errors: dict[str, bool | Annotated[float, Field(ge=0)]] = {}

@@ -72,6 +72,24 @@ def test_a_cylinder_takes_a_position_for_each_electrode(patch, area):
     np.testing.assert_allclose(sizes, area, rtol=0.06)
 
 
+def test_an_extruded_domain(small):
+    z, layer = 0.05, eitfx.Model(small, 0.05 / 0.7).resistance(0.7)
+    through = eitfx.extruded(small, 0.7, electrode_height=0.7)
+    assert relative_error(eitfx.Model(through, z).resistance(1.0), layer) < 0.02
+    deep = eitfx.extruded(small, 2.0, electrode_height=0.3, ring=0.5)
+    (sizes, centers), (widths, places) = electrodes_of(deep), electrodes_of(small)
+    np.testing.assert_allclose(sizes, 0.3 * widths)
+    np.testing.assert_allclose(centers, np.column_stack([places, np.full(8, 0.5)]), atol=1e-12)
+    assert deep.volumes.sum() == pytest.approx(2 * small.volumes.sum())
+
+    prior = eitfx.GaussianPrior(through, terms=20, upright=True)
+    layers = prior.conductivity(prior.draw(0))
+    order = np.lexsort(through.midpoints[:, :2].round(9).T)
+    np.testing.assert_allclose(np.ptp(layers[order].reshape(-1, 3), axis=1), 0, atol=1e-6)
+    with pytest.raises(eitfx.InputError, match="do not fit"):
+        eitfx.extruded(small, 1.0, electrode_height=0.5, ring=0.9)
+
+
 def test_full_height_electrodes_converge_to_the_2d_continuum():
     exact, height, levels = (
         eitfx.read_measurements(REFERENCE / "continuum-homogeneous.csv"),

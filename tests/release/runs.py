@@ -116,10 +116,10 @@ for name, options in {
     RUNS[f"2d-sine-{name}"] = functools.partial(_stated, "2d", "sine", "auto", **options)
 
 
-def outcome(name):
+def outcome(name, **options):
     """The summary, a few entries of every array, and what the checkpoint knows its inputs by."""
     with tempfile.TemporaryDirectory() as folder:
-        result = eitfx.reconstruct(**RUNS[name](), checkpoint=Path(folder, "state.npz"))
+        result = eitfx.reconstruct(**RUNS[name](), **options, checkpoint=Path(folder, "state.npz"))
         with np.load(Path(folder, "state.npz")) as stored:
             probe = stored["probe"].tolist()
 

@@ -23,6 +23,10 @@ ERRORS = (".rms_error", ".error")
 NOW_DOUBTED = {"2d-basis-tempered", "3d-basis-tempered"}
 for name in NOW_DOUBTED:
     NUMBERS[name]["summary"]["trusted"] = False
+# And estimated errors now have more sources. Without those, the numbers are the release's.
+NEWER = dict.fromkeys(
+    ("mesh", "outline", "electrode_positions", "depth", "body", "reading_gain"), False
+)
 
 
 def test_released_calls_mean_the_same():
@@ -84,7 +88,9 @@ def assert_same(today, released, place=""):
 
 @pytest.mark.parametrize("name", NUMBERS)
 def test_numbers_are_the_same(name):
-    today, released = runs.outcome(name), NUMBERS[name]
+    released = NUMBERS[name]
+    estimated = released["summary"]["calibration"]["model_error"]
+    today = runs.outcome(name, errors=NEWER if estimated else None)
     proposal = released["summary"]["settings"]["sampling"]["proposal"]
     if SAME_ROUNDING or proposal not in SENSITIVE:
         assert_same(today, released)
@@ -96,6 +102,20 @@ def test_numbers_are_the_same(name):
     errors = [run["summary"]["rms_error"] for run in (today, released)]
     means = (run["arrays"]["mean"][:-1] for run in (today, released))
     np.testing.assert_allclose(*means, atol=5 * np.hypot(*errors))
+
+
+def test_a_checkpoint_of_a_corrected_posterior_is_kept_and_can_be_finished(tmp_path):
+    run, path = runs.RUNS["2d-reference"](), tmp_path / "state.npz"
+    before = eitfx.reconstruct(**run, errors=NEWER, checkpoint=path)
+    with np.load(path) as file:
+        kept = {key: file[key] for key in file if key != "corrected"}
+    np.savez(path, **kept)
+    stored = path.read_bytes()
+    with pytest.raises(eitfx.InputError, match=r"release 1\.0.*another output folder"):
+        eitfx.reconstruct(**run, checkpoint=path)
+    assert path.read_bytes() == stored
+    after = eitfx.reconstruct(**run, errors=NEWER, checkpoint=path)
+    np.testing.assert_array_equal(after.arrays["mean"], before.arrays["mean"])
 
 
 def assert_error_grew_only_with_uneven_weights(today, released):

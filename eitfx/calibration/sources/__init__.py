@@ -13,6 +13,7 @@ NOISE: tuple[Source[Readings], ...] = listed(
     "white:OF_CHANGE",
     "gains:INJECTION_ON_CHANGE",
     "gains:CHANNEL_ON_CHANGE",
+    "gains:READING_GAIN",
     "common_mode:BY_INJECTION",
     "common_mode:BY_ELECTRODE",
 )
@@ -22,4 +23,9 @@ MODEL: tuple[Source[Body], ...] = listed(
     __name__,
     "fine_structure:FINE_STRUCTURE",
     "contacts:CONTACTS",
+    "mesh:MESH",
+    "geometry:OUTLINE",
+    "geometry:POSITIONS",
+    "depth:DEPTH",
+    "body:BODY",
 )

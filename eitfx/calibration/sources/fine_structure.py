@@ -10,7 +10,7 @@ from eitfx.forward.jacobian import sensitivities
 
 
 def _effect(body: Body) -> Floats:
-    sigma, volumes = body.unknowns.background, body.model.domain.volumes
+    sigma, volumes = body.sigma, body.model.domain.volumes
     scale = sigma / np.sqrt(volumes / volumes.sum())
     blocks = sensitivities(body.system, body.potentials, scale, np.arange(len(sigma)))
     values, vectors = np.linalg.eigh(sum(block @ block.T for _, block in blocks))

@@ -10,7 +10,8 @@ def missed(facts: Facts) -> Doubt | None:
     return model_misses(
         f"the background alone misses the reference by {reference.miss:.0%} (it is "
         f"{reference.over_model:.3g} times the model's voltages)",
-        "Check the geometry, the electrodes' order and the units.",
+        "Check the geometry, the electrodes' order and the units. If the device has a gain for "
+        "each reading, [errors] reading_gain = 1 gives a normalised difference.",
     )
 
 

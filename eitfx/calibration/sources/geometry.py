@@ -1,0 +1,28 @@
+"""The outline and the electrodes are not quite as described, or have moved since the reference."""
+
+from collections.abc import Callable
+
+from eitfx.base.arrays import Floats
+from eitfx.calibration.sources.source import Body, Source
+from eitfx.forward.shape import shape_jacobian
+from eitfx.geometry.domain import Domain
+from eitfx.geometry.motion import Modes, outline_modes, slide_modes
+
+
+def _moving(name: str, motion: Callable[[Domain], Modes], advice: str, most: float) -> Source[Body]:
+    def effect(body: Body) -> Floats:
+        domain = body.model.domain
+        return shape_jacobian(
+            domain, body.system, body.potentials, body.sigma, body.z, motion(domain)
+        )
+
+    return Source(name, effect, advice, most, motion=motion)
+
+
+# Beyond these sizes a body is another one, and should be described as such.
+OUTLINE = _moving(
+    "outline", outline_modes, "Measure the body's outline, and keep it from changing.", most=0.1
+)
+POSITIONS = _moving(
+    "electrode positions", slide_modes, "Measure where each electrode is, and fix it there.", 0.05
+)

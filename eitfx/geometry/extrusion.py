@@ -1,0 +1,81 @@
+"""A planar domain with a depth."""
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError, require_positive, require_type
+from eitfx.geometry.domain import Domain, domain_of, electrode_facets
+from eitfx.geometry.motion import normals
+from eitfx.geometry.raw import Group, RawMesh
+
+_GROWTH = 2.5  # of each layer's thickness over the last, away from the electrodes
+
+
+def extruded(
+    planar: Domain,
+    depth: float,
+    *,
+    electrode_height: float | None = None,
+    ring: float | None = None,
+) -> Domain:
+    """The upright body with this cross-section, standing on z = 0. Regions go through its depth.
+
+    It has about ten times the nodes of ``planar``, so that should be coarse.
+
+    Args:
+        planar: A 2D domain.
+        depth: Of the body.
+        electrode_height: By default the electrodes' mean width, or the depth if that is less.
+        ring: The height of their centres; by default, half the depth.
+    """
+    require_type(Domain, planar=planar)
+    require_positive(depth=depth, electrode_height=electrode_height)
+    if planar.dimension != 2:
+        raise InputError("only a planar domain can be given a depth; leave depth out")
+    x, electrodes = planar.points, electrode_facets(planar)
+    width = float(np.linalg.norm(normals(x[np.vstack(electrodes)]), axis=1).sum()) / len(electrodes)
+    height, ring = electrode_height or min(width, depth), depth / 2 if ring is None else ring
+    low, high, slack = ring - height / 2, ring + height / 2, 1e-9 * depth
+    if not (low > -slack and high < depth + slack):
+        raise InputError(
+            f"electrodes from z = {low:.4g} to {high:.4g} do not fit in a depth of {depth:.4g}; "
+            "correct their height or their ring"
+        )
+    step = min(height, width) / 3
+    below, above = (
+        _offsets(room, step) if room > slack else np.empty(0) for room in (low, depth - high)
+    )
+    across = np.linspace(low, high, 4)
+    levels = np.concatenate([low - below[::-1], across, high + above])
+
+    layers, wetted = range(len(levels) - 1), range(len(below), len(below) + len(across) - 1)
+    cells = _stacked(planar.cells, len(x), layers)
+    copies = len(cells) // len(planar.cells)
+    return domain_of(
+        RawMesh(
+            np.column_stack([np.tile(x, (len(levels), 1)), levels.repeat(len(x))]),
+            cells,
+            [
+                Group(k, f"electrode_{k}", _stacked(facets, len(x), wetted))
+                for k, facets in enumerate(electrodes, 1)
+            ],
+            [
+                Group(0, name, np.flatnonzero(np.tile(m, copies)))
+                for name, m in planar.regions.items()
+            ],
+        )
+    )
+
+
+def _offsets(room: float, step: float) -> Floats:
+    """The far sides of layers that fill the ``room``, and grow from about ``step``."""
+    count = max(round(np.log1p(room / step * (_GROWTH - 1)) / np.log(_GROWTH)), 1)
+    ends = np.cumsum(_GROWTH ** np.arange(count))
+    return room * ends / ends[-1]
+
+
+def _stacked(simplices: Ints, points: int, layers: range) -> Ints:
+    """The prisms over them, cut into simplices. In the order of the points, the cuts all match."""
+    s = np.sort(simplices, axis=1)
+    pieces = [np.hstack([s[:, : k + 1], s[:, k:] + points]) for k in range(s.shape[1])]
+    return np.vstack([piece + layer * points for layer in layers for piece in pieces])
