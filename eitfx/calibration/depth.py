@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eitfx.base.arrays import Floats, rms
+from eitfx.base.fronts import behind
 from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.sources.source import Body
 from eitfx.forward.depth import depth_effects
@@ -43,7 +44,8 @@ def recognise_depth(
 ) -> Depth | None:
     """``rivals`` are the other errors of packed(R), by name."""
     domain, protocol, measured = body.model.domain, data.protocol, data.voltages
-    if domain.dimension != 2 or domain.electrodes < 6 or np.ptp(body.sigma):
+    uniform = behind(body.model).usual and not np.ptp(body.sigma)  # as the series assumes
+    if domain.dimension != 2 or domain.electrodes < 6 or not uniform:
         return None
     design, depths = design_matrix(protocol), _DEPTHS * equivalent_radius(domain)
     layer = design @ packed(R := body.potentials[body.system.dofs :])
