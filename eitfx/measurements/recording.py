@@ -11,7 +11,7 @@ from eitfx.base.errors import InputError, located, require_positive, require_typ
 from eitfx.measurements.conditioning import conditioned
 from eitfx.measurements.content import Content
 from eitfx.measurements.data import Measurements, Origin
-from eitfx.measurements.frames import Frames, Selection, select
+from eitfx.measurements.frames import LARGEST, Frames, Selection, select
 from eitfx.measurements.protocol import Protocol
 from eitfx.measurements.repeats import average
 
@@ -90,6 +90,8 @@ class Recording:
             return None if self._inner.rate is None else np.arange(len(self)) / self._inner.rate
         with located(self.name):
             times = self._inner.frames.times()
+            if (wild := abs(times) > LARGEST).any():
+                raise InputError(f"the time of frame {wild.argmax() + 1} is damaged; give a rate")
         return times - times[0]
 
     @property

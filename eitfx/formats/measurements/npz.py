@@ -1,5 +1,6 @@
 """NumPy's ``.npy`` and ``.npz`` files."""
 
+import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ from eitfx.formats.format import File, damaged
 from eitfx.formats.measurements.archives import members
 from eitfx.formats.measurements.variables import variables_format
 
+_HEADER = 2**14  # bytes; NumPy itself refuses a longer one
+
 
 def _recognises(file: File) -> bool:
     return file.head.startswith(b"\x93NUMPY") or {name[-4:] for name in members(file)} == {".npy"}
@@ -31,13 +34,13 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
 def _array(opened: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Any:
     """An `Array`, records by field, or text. None for objects, which could run code on loading."""
     with damaged(), opened() as stream:
-        old = npy.read_magic(stream) == (1, 0)
-        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            stream
-        )
+        head = io.BytesIO(stream.read(_HEADER))  # a damaged one may claim gigabytes
+        old = npy.read_magic(head) == (1, 0)
+        read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, fortran, dtype = read(head)
         if dtype.hasobject or (dtype.kind not in "iufc" and size > limits.DATA_BYTES):
             return None
-        if stream.tell() + math.prod(shape) * dtype.itemsize > size:
+        if head.tell() + math.prod(shape) * dtype.itemsize > size:
             raise InputError("it is cut off; save or copy it again")
         if size <= LARGE or dtype.kind not in "iufc":
             stream.seek(0)
@@ -45,7 +48,7 @@ def _array(opened: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -
             if dtype.names:
                 return {name: values[name] for name in dtype.names}
             return str(values) if dtype.kind == "U" else values
-        array = Streamed(opened, stream.tell(), dtype, squeezed(shape)[:: -1 if fortran else 1])
+        array = Streamed(opened, head.tell(), dtype, squeezed(shape)[:: -1 if fortran else 1])
     return Transposed(array) if fortran else array
 
 
