@@ -9,16 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eitfx.base import machine
 from eitfx.base.arrays import Floats
 from eitfx.base.fronts import behind
-from eitfx.base.parallel import ranks_on_this_machine
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.sources.mesh import MESH
 from eitfx.calibration.sources.source import Body, Source
 from eitfx.forward.model import Model
 from eitfx.forward.moving import MovingModel
-from eitfx.forward.sizes import degrees_of_freedom, memory
+from eitfx.forward.sizes import degrees_of_freedom, fits_easily
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.geometry.motion import Modes, possible_share
 from eitfx.measurements.protocol import packed
@@ -81,13 +79,13 @@ class Correction:
 
 def correction(model: Model, allowed: Allowance) -> Correction:
     """A form of the user's own has no better model."""
-    domain, share = model.domain, machine.memory() / ranks_on_this_machine() / 2
+    domain = model.domain
     degrees = [2] * bool(allowed.find(MESH)) + [model.degree] * bool(allowed.moving)
     affordable = [
         degree
         for degree in degrees
         if degrees_of_freedom(domain, degree) < _AFFORDABLE[domain.dimension]
-        and memory(domain, degree, "ksp") < share
+        and fits_easily(domain, degree, "ksp")
     ]
     better = MovingModel(domain, affordable[0]) if affordable and behind(model).usual else None
     modes = {source.name: source.motion(domain) for source in allowed.model if source.motion}

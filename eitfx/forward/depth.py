@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import Domain, electrode_facets
-from eitfx.geometry.motion import normals
+from eitfx.geometry.motion import facet_sizes
 from eitfx.measurements.protocol import packed
 
 _WAVES = 16  # values of λ that are solved for; the others are interpolated
@@ -30,7 +30,7 @@ def depth_effects(domain: Domain, depths: Floats) -> Floats:
     mass += mass == 0  # the inner points of curved cells
     B = np.zeros((len(x), L))
     for m, facets in enumerate(electrode_facets(domain)):
-        np.add.at(B[:, m], facets, np.linalg.norm(normals(x[facets]), axis=1)[:, None] / 2)
+        np.add.at(B[:, m], facets, facet_sizes(x[facets])[:, None] / 2)
     width, centred = float(B.sum(axis=0).mean()), np.eye(L) - 1 / L
     B = B / B.sum(axis=0) @ centred
 

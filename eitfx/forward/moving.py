@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from eitfx.base.arrays import Floats
 from eitfx.forward.jit import compile_blocks
-from eitfx.geometry.domain import Domain
+from eitfx.geometry.domain import Domain, electrode_of_cells
 
 
 class MovingModel:
@@ -31,9 +31,7 @@ class MovingModel:
         conduction = self._sigma * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
         ((self._whole, self._contact),) = compile_blocks([[conduction + contact, contact]])
 
-        cell_of_facet = mesh.topology.connectivity(tags.dim, tags.dim + 1)
-        self._electrode = np.zeros(len(domain.cells), dtype=int)
-        self._electrode[cell_of_facet.array[cell_of_facet.offsets[tags.indices]]] = tags.values - 1
+        self._electrode = electrode_of_cells(domain)  # ζ is never read in the other cells
         self._chi = np.zeros((space.dofmap.index_map.size_local, domain.electrodes))
         for m in range(domain.electrodes):
             self._chi[fem.locate_dofs_topological(space, tags.dim, tags.find(m + 1)), m] = 1

@@ -11,7 +11,7 @@ from eitfx.base.arrays import Floats
 from eitfx.forward.jacobian import contact_jacobian
 from eitfx.forward.system import System
 from eitfx.geometry.domain import Domain, electrode_facets
-from eitfx.geometry.motion import Modes, normals
+from eitfx.geometry.motion import Modes, facet_sizes
 from eitfx.measurements.protocol import packed
 
 _STEP = 1e-6  # of the difference quotient for the areas
@@ -37,7 +37,7 @@ def shape_jacobian(
     owner = np.repeat(np.arange(L), [len(rows) for rows in electrodes])
 
     def areas(points: Floats) -> Floats:
-        return np.bincount(owner, np.linalg.norm(normals(points[facets]), axis=1))
+        return np.bincount(owner, facet_sizes(points[facets]))
 
     columns = []
     for k in range(modes.shape[1]):

@@ -34,11 +34,15 @@ def memory(domain: Domain, degree: int, solver: str) -> float:
     return 2e8 + max(150 * entries, solving)
 
 
+def fits_easily(domain: Domain, degree: int, solver: str) -> bool:
+    """Whether it takes less than half of this process's share of memory."""
+    return memory(domain, degree, solver) < machine.memory() / ranks_on_this_machine() / 2
+
+
 def automatic_solver(domain: Domain, degree: int) -> str:
-    """The fastest solver that takes no more than half of this process's share of memory."""
-    share = machine.memory() / ranks_on_this_machine() / 2
+    """The fastest solver that `fits_easily`."""
     dofs, d = degrees_of_freedom(domain, degree), domain.dimension
     direct = ["batched"] if dofs <= _BATCHED_UP_TO[d] else []
     if (d, degree) != (3, 1) or dofs < _ITERATIVE_FROM:
         direct.append("ksp")
-    return next((name for name in direct if memory(domain, degree, name) < share), "iterative")
+    return next((name for name in direct if fits_easily(domain, degree, name)), "iterative")

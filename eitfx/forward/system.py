@@ -17,7 +17,7 @@ from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError
 from eitfx.forward.forms import BilinearForm
 from eitfx.forward.jit import compile_blocks
-from eitfx.geometry.domain import Domain
+from eitfx.geometry.domain import Domain, electrode_of_cells
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,7 @@ def build_system(domain: Domain, degree: int, form: BilinearForm) -> System:
 
     # For each unknown of the broken space: the unknown it is a copy of, and its electrode.
     glued = np.concatenate([dofmap.ravel(), dofs + np.arange(L)]).astype(np.int64)
-    topology, facets = domain.mesh.topology, domain.facet_tags
-    cell_of_facet = topology.connectivity(topology.dim - 1, topology.dim)
-    electrode = np.full(cells, -1)
-    electrode[cell_of_facet.array[cell_of_facet.offsets[facets.indices]]] = facets.values - 1
+    electrode = electrode_of_cells(domain)
     owner = np.concatenate([np.repeat(electrode, local), np.arange(L)])[contact.row]
     if (owner < 0).any() or max(conduction.row.max(), conduction.col.max()) >= dofmap.size:
         raise InputError("in the form, σ may multiply only terms in u and v, ζ only terms on ds")

@@ -220,6 +220,15 @@ def electrode_facets(domain: Domain) -> list[Ints]:
     return list(behind(domain))
 
 
+def electrode_of_cells(domain: Domain) -> Ints:
+    """For each cell, the electrode that it has a facet on, counted from 0; or else −1."""
+    topology, facets = domain.mesh.topology, domain.facet_tags
+    cell_of_facet = topology.connectivity(topology.dim - 1, topology.dim)
+    electrode = np.full(len(domain.cells), -1)
+    electrode[cell_of_facet.array[cell_of_facet.offsets[facets.indices]]] = facets.values - 1
+    return electrode
+
+
 def equivalent_radius(domain: Domain) -> float:
     """The radius of the disk or ball of the same volume: the length that defaults scale by."""
     unit_ball = np.pi if domain.dimension == 2 else 4 * np.pi / 3

@@ -5,7 +5,7 @@ import numpy as np
 from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, require_positive, require_type
 from eitfx.geometry.domain import Domain, domain_of, electrode_facets
-from eitfx.geometry.motion import normals
+from eitfx.geometry.motion import facet_sizes
 from eitfx.geometry.raw import Group, RawMesh
 
 _GROWTH = 2.5  # of each layer's thickness over the last, away from the electrodes
@@ -33,7 +33,7 @@ def extruded(
     if planar.dimension != 2:
         raise InputError("only a planar domain can be given a depth; leave depth out")
     x, electrodes = planar.points, electrode_facets(planar)
-    width = float(np.linalg.norm(normals(x[np.vstack(electrodes)]), axis=1).sum()) / len(electrodes)
+    width = float(facet_sizes(x[np.vstack(electrodes)]).sum()) / len(electrodes)
     height, ring = electrode_height or min(width, depth), depth / 2 if ring is None else ring
     low, high, slack = ring - height / 2, ring + height / 2, 1e-9 * depth
     if not (low > -slack and high < depth + slack):

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.geometry.domain import Domain, electrode_facets, equivalent_radius
-from eitfx.geometry.raw import number_rows
+from eitfx.geometry.points import boundary_facets
 
 type Modes = sparse.csc_array
 
@@ -59,19 +59,17 @@ def slide_modes(domain: Domain) -> Modes:
     )
 
 
-def boundary_facets(domain: Domain) -> Ints:
-    corners = range(domain.dimension + 1)
-    facets = np.vstack([np.delete(domain.cells, k, axis=1) for k in corners])
-    numbers = number_rows(facets)
-    return facets[np.bincount(numbers)[numbers] == 1]
-
-
 def normals(corners: Floats) -> Floats:
     """Of facets with these ``corners``, of either sign, and as long as the facets are large."""
     edges = corners[:, 1:] - corners[:, :1]
     if corners.shape[1] == 2:
         return edges[:, 0, ::-1] * [1, -1]
     return np.cross(edges[:, 0], edges[:, 1]) / 2
+
+
+def facet_sizes(corners: Floats) -> Floats:
+    """The length or area of each."""
+    return np.linalg.norm(normals(corners), axis=1)
 
 
 def _tangents(corners: Floats) -> Floats:
@@ -82,7 +80,7 @@ def _tangents(corners: Floats) -> Floats:
 def _drags(domain: Domain) -> Iterator[tuple[Floats, Ints]]:
     """For each electrode, the matrix by which each point follows it, and its facets. Points follow
     along the boundary only, and those of other electrodes and of the body's edges stay."""
-    x, d, facets = domain.points, domain.dimension, boundary_facets(domain)
+    x, d, facets = domain.points, domain.dimension, boundary_facets(domain.cells)
     n = normals(x[facets])
     n /= np.linalg.norm(n, axis=1, keepdims=True)
     scatter, rim = np.zeros((len(x), d, d)), np.unique(facets)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import electrode_facets
-from eitfx.geometry.motion import boundary_facets
+from eitfx.geometry.points import boundary_facets
 from eitfx.report.banner import banner, stamp
 from eitfx.results.result import Result
 
@@ -26,7 +26,10 @@ def draw_body(result: Result, fitted: Floats, path: Path) -> None:
             centres = np.array([x[np.unique(facets)].mean(axis=0) for facets in electrodes])
             axes.plot(*centres.T, "o", color=colour, markersize=4, label=name)
             if domain.dimension == 2:
-                for facets, width in ((boundary_facets(domain), 1), (np.vstack(electrodes), 4)):
+                for facets, width in (
+                    (boundary_facets(domain.cells), 1),
+                    (np.vstack(electrodes), 4),
+                ):
                     axes.add_collection(LineCollection([*x[facets]], color=colour, linewidth=width))
         for k, centre in enumerate(centres, 1):
             axes.annotate(str(k), centre, xytext=(5, 5), textcoords="offset points", fontsize=8)

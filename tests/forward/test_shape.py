@@ -11,6 +11,7 @@ from eitfx.forward.moving import MovingModel
 from eitfx.forward.shape import shape_jacobian
 from eitfx.geometry import motion
 from eitfx.geometry.domain import electrode_facets
+from eitfx.geometry.points import boundary_facets
 from eitfx.measurements.protocol import packed, readings_of
 
 
@@ -37,13 +38,13 @@ def test_an_electrode_slides_along_the_wall_and_the_others_stay(small):
     move = motion.slide_modes(small)[:, [2]].toarray().reshape(-1, 2)
     sizes = [np.linalg.norm(move[facets], axis=2).mean() for facets in electrode_facets(small)]
     np.testing.assert_allclose(sizes, np.eye(8)[2], atol=0.03)
-    rim = np.unique(motion.boundary_facets(small))
+    rim = np.unique(boundary_facets(small.cells))
     assert abs((move * small.points).sum(axis=1)[rim]).max() < 0.05
 
 
 def test_waves_of_the_outline_keep_the_girth(small):
     def girth(points):
-        return np.linalg.norm(motion.normals(points[motion.boundary_facets(small)]), axis=1).sum()
+        return np.linalg.norm(motion.normals(points[boundary_facets(small.cells)]), axis=1).sum()
 
     for mode in motion.outline_modes(small).toarray().T:
         assert girth(small.points + 1e-3 * mode.reshape(-1, 2)) == pytest.approx(
