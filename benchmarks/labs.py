@@ -18,7 +18,8 @@ _BOX = np.array([1 + 0.8j, -1 + 0.8j, -1 - 0.8j, 1 - 0.8j])
 @dataclass(frozen=True)
 class Lab:
     """``depth`` is None for a layer. ``fault`` is one of `GROSS`, where "deep" is a deep tank that
-    is described as a disk. Errors are standard deviations, relative or in radii."""
+    is described as a disk. Errors are standard deviations, relative or in radii, and so is the
+    ``movement`` of a layer's outline since the reference."""
 
     seed: int
     shape: str
@@ -35,6 +36,9 @@ class Lab:
     reference: bool
     strength: float
     fault: str | None
+    texture: str
+    movement: float
+    reading_gain_error: float
 
     def _rng(self, purpose):
         return np.random.default_rng([self.seed, purpose])
@@ -73,7 +77,7 @@ class Lab:
             return eitfx.outline(_xy(_BOX), positions=_xy(self._wall()[1](0)), width=self.width)
         return eitfx.ellipse((1.15, 0.85) if self.shape == "ellipse" else (1.0, 1.0), **size)
 
-    def true_domain(self):
+    def true_domain(self, movement=0.0):
         rng, L = self._rng(1), self.electrodes
         slips = self.placement_error * rng.normal(size=L)
         if self.depth:
@@ -82,7 +86,7 @@ class Lab:
             patch = {"width": self.width, "electrode_height": self.width}
             return eitfx.cylinder(1.0, depth, angles=angles.tolist(), refinement=1.3, **patch)
         n = np.arange(2, 6)
-        waves = self.outline_error * (2 / n) ** 2 * (rng.normal(size=(4, 2)) @ [1, 1j])
+        waves = [self.outline_error, movement] @ (rng.normal(size=(2, 4, 2)) @ [1, 1j]) * 4 / n**2
 
         def bent(z):
             return _xy(z * (1 + (np.exp(1j * n * np.angle(z)[:, None]) @ waves).real))
@@ -91,25 +95,36 @@ class Lab:
         return eitfx.outline(bent(z), positions=bent(at(slips)), width=self.width, refinement=2)
 
     def truth(self, x):
-        """A smooth random field about a background of 1, at points ``(3, n)``."""
-        rng = self._rng(2)
-        waves = rng.normal(size=(64, 3)) / rng.uniform(0.3, 0.6) * [1, 1, bool(self.depth)]
-        field = np.cos(waves @ x + rng.uniform(0, 2 * np.pi, (64, 1))).sum(axis=0) / 32**0.5
+        """A smooth conductivity about a background of 1, at points ``(3, n)``: a few bumps, or a
+        random field with a Gaussian or a Matérn covariance (ν = 5/2)."""
+        rng, axes = self._rng(2), [1, 1, bool(self.depth)]
+        length = rng.uniform(0.3, 0.6)
+        if self.texture == "bumps":
+            count = rng.integers(1, 4)
+            centers = rng.uniform([-0.6, -0.6, 0], [0.6, 0.6, self.depth or 0], (count, 3))
+            bumps = np.exp(-2 * ((x.T[:, None] - centers) ** 2).sum(axis=2) / length**2)
+            return np.exp(2 * self.strength * bumps @ rng.choice([-1, 1], count))
+        waves = rng.normal(size=(256, 3)) / length * axes
+        if self.texture == "matern":
+            waves /= np.sqrt(rng.chisquare(5, (256, 1)) / 5)
+        field = sum(np.cos(wave @ x + rng.uniform(0, 2 * np.pi)) for wave in waves) / 128**0.5
         return np.exp(self.strength * field)
 
     def measure(self):
         """The voltages of the truth and of the background, from quadratic elements."""
         rng, protocol, L = self._rng(3), self.protocol, self.electrodes
-        model = eitfx.Model(self.true_domain(), degree=2, solver="ksp")
+        first = second = eitfx.Model(self.true_domain(), degree=2, solver="ksp")
+        if self.movement:
+            second = eitfx.Model(self.true_domain(self.movement), degree=2, solver="ksp")
         z = self.impedance * np.exp(0.4 * rng.normal(size=L))
         later = z * np.exp(0.05 * rng.normal(size=L))
         victim, (injection, channel) = rng.integers(L // 2), protocol.pairs.T
         later[victim] *= 1000 if self.fault == "loose electrode" else 1
         gains = 1 + self.gain_error * rng.normal(size=(2, L))
         gains = gains[0, injection] * gains[1, channel]
-        scenes = np.array(
-            [protocol.readings(model.resistance(*of)) for of in ((self.truth, later), (1.0, z))]
-        )
+        gains *= 1 + self.reading_gain_error * rng.normal(size=len(gains))
+        resistances = second.resistance(self.truth, later), first.resistance(1.0, z)
+        scenes = np.array([protocol.readings(R) for R in resistances])
         spread = self.noise * np.hypot(scenes, 0.3 * np.median(abs(scenes)))
         scenes = gains * scenes + spread * rng.normal(size=scenes.shape)
         if self.fault == "dead channel":
@@ -150,4 +165,7 @@ def draw_lab(seed):
         reference=bool(rng.random() < 0.5),
         strength=between(0.15, 0.6, 0.65),
         fault=fault,
+        texture=str(rng.choice(["gaussian", "matern", "bumps"])),
+        movement=between(0.002, 0.02, 0.2) * (not deep),
+        reading_gain_error=between(0.002, 0.02, 0.15),
     )

@@ -8,7 +8,7 @@ from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.correction import Correction
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
-from eitfx.measurements.data import Measurements
+from eitfx.measurements.data import Measurements, scatter_of
 from eitfx.measurements.noise import Noise, covariance_of
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
@@ -33,4 +33,7 @@ def absolute(
         z = np.full_like(fit.impedance, np.median(fit.impedance)) if contacts else fit.impedance
     unknowns = Unknowns(prior, background, z, free if free.any() else None, contacts)
     covariance = None if noise is None else covariance_of(noise, data.voltages)
-    return Calibration(unknowns, data, data.voltages, covariance, leak_of(data), better)
+    scatter = scatter_of(data)
+    return Calibration(
+        unknowns, data, data.voltages, covariance, leak_of(data), better, scatter=scatter
+    )

@@ -42,7 +42,7 @@ def allowance(errors: Mapping[str, float | bool]) -> Allowance:
 
     def chosen[G](sources: Iterable[Source[G]]) -> tuple[Source[G], ...]:
         return tuple(
-            replace(s, least=sizes[s.key], most=sizes[s.key]) if s.key in sizes else s
+            replace(s, least=sizes[s.key], most=sizes[s.key], limits=None) if s.key in sizes else s
             for s in sources
             if sizes.get(s.key) != 0
         )

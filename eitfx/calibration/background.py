@@ -10,7 +10,6 @@ from eitfx.calibration.correction import Errors, Weights
 from eitfx.calibration.faults import LinearFit
 from eitfx.calibration.plausibility import typical_impedance
 from eitfx.calibration.sources.gains import GAINS, WORST_GAIN, by_group
-from eitfx.calibration.sources.mesh import MESH
 from eitfx.calibration.sources.source import Readings, Source, bounds
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
@@ -140,8 +139,8 @@ def fit_background(
     linear = LinearFit(voltages, residual, errors, contacts=np.zeros_like(by_z))
     level_error = _SIGMA_STD * np.sqrt(max(1 - inverse.coefficients(wide[:, 0])[-wide.shape[1]], 0))
     fitted = {name: weights[name] for name in of_model if name in weights}
-    if MESH.name in fitted:
-        shift = shift + grounded(protocol, of_model[MESH.name] @ fitted[MESH.name] + change)
+    for name in (s.name for s in freedom.errors if s.numerical and s.name in fitted):
+        shift = shift + grounded(protocol, of_model[name] @ fitted[name] + change)
     described = voltages + shift
     if fitted and free.all():  # the level is that of the moved body, and the described has its own
         described = described * (described @ measured) / (described @ described)

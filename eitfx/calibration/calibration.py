@@ -23,7 +23,6 @@ class Reference:
     Attributes:
         background: The conductivity, where it was to be found.
         impedance: Each electrode's contact impedance.
-        level_error: How uncertain it leaves the logarithm of that conductivity.
         gain_spread: The standard deviation of the readings' gains.
         miss: Its relative distance from the model's voltages.
         unexplained: The part of that which is not put down to the geometry and the gains.
@@ -34,7 +33,6 @@ class Reference:
 
     background: float
     impedance: Floats
-    level_error: float
     gain_spread: float
     miss: float
     unexplained: float
@@ -64,6 +62,8 @@ class Calibration:
         warnings: What else needs attention.
         notes: What was assumed in reading the data and the reference.
         depth: That of a body that is described as planar, if the readings show one.
+        level_error: The error of the logarithm of the background that the ``data`` cannot show.
+        scatter: The standard deviations of their noise, as far as repeated frames show it.
     """
 
     unknowns: Unknowns
@@ -77,10 +77,8 @@ class Calibration:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     depth: Depth | None = None
-
-    @property
-    def level_error(self) -> float:
-        return self.reference.level_error if self.reference else 0.0
+    level_error: float = 0.0
+    scatter: Floats | None = None
 
     @property
     def too_deep(self) -> bool:
@@ -98,4 +96,5 @@ class Calibration:
             signal=grounded(data.protocol, self.signal[readings]),
             covariance=None if self.covariance is None else restricted(self.covariance, readings),
             leak=self.leak[readings],
+            scatter=None if self.scatter is None else self.scatter[readings],
         )

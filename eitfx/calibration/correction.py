@@ -4,17 +4,15 @@ The better model is solved only at the mode. What it adds there is kept as an of
 left uncertain of the geometry is linear, so that a sampler sees neither.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.fronts import behind
-from eitfx.calibration.allowance import Allowance
-from eitfx.calibration.sources.mesh import MESH
-from eitfx.calibration.sources.source import Body, Source
-from eitfx.forward.model import Model
+from eitfx.calibration.sources.source import Body, Shape, Source, effects
+from eitfx.forward.model import Model, reshaped
 from eitfx.forward.moving import MovingModel
 from eitfx.forward.sizes import degrees_of_freedom, fits_easily
 from eitfx.geometry.domain import equivalent_radius
@@ -27,8 +25,14 @@ type Errors = Mapping[Source[Body], Floats]
 type Weights = Mapping[str, Floats]
 """For each source by name, the fitted weights of that factor's columns."""
 
-_SETTLED = 0.003  # in radii
+# Distances between shapes, in radii. The linear effect will do for the first. Beyond the second,
+# an offset changes too much with the conductivity, and the sampled model is built anew.
+_SETTLED, _FAR = 0.003, 0.04
+_RIPPLE = 0.1  # radii that change the readings about as much as a factor e on the conductivity
 _AFFORDABLE = {2: 400_000, 3: 150_000}  # unknowns that are factorised in some seconds
+_UNCORRECTED = (
+    "The mesh's own error is not in the intervals, since {}. Compare with a run on a finer mesh."
+)
 
 
 @dataclass(frozen=True)
@@ -37,56 +41,106 @@ class Correction:
 
     Attributes:
         better: None where there is none, and then the geometry stays linear.
-        modes: Of each source that moves the mesh.
-        points: Where those start from: as described, or as fitted to the reference.
+        motions, waves: Those of the sources that have some, by name.
+        start: Where those start from: as described, or as fitted to the reference.
+        built: What the ``model`` is built for, which is ``start`` with the weights ``base``.
         known: The offset of the reference, which the data are already free of.
+        notes: What it has to do without.
     """
 
     model: Model
     better: MovingModel | None
-    modes: Mapping[str, Modes]
-    points: Floats
+    motions: Mapping[str, Modes]
+    waves: Mapping[str, Floats]
+    start: Shape
+    built: Shape
+    base: Weights = field(default_factory=dict)
     known: Floats | float = 0.0
+    notes: tuple[str, ...] = ()
 
-    def displacement(self, weights: Weights) -> Floats:
-        moves = (modes @ weights[k] for k, modes in self.modes.items() if k in weights)
-        return sum(moves, start=np.zeros(self.points.size)).reshape(self.points.shape)
+    def body(self, sigma: Floats, z: Floats, *, contacts: bool = False) -> Body:
+        return Body(self.model, self.built, sigma, z, contacts, {**self.motions, **self.waves})
 
-    def settled(self, weights: Weights, before: Weights) -> bool:
-        """Whether the mesh has moved so little that the linear effect will do for the rest."""
-        change = abs(self.displacement(weights) - self.displacement(before)).max()
-        return bool(change < _SETTLED * equivalent_radius(self.model.domain))
+    def shape(self, weights: Weights) -> Shape:
+        points, uneven = self.start.points, self.start.uneven
+        move = _combined(self.motions, weights, points.size).reshape(points.shape)
+        return Shape(points + move, uneven * np.exp(_combined(self.waves, weights, len(uneven))))
 
-    def _moved(self, weights: Weights) -> tuple[Floats, float]:
-        share = possible_share(self.model.domain, self.points, move := self.displacement(weights))
-        return self.points + share * move, share
+    def _possible(self, weights: Weights) -> Weights:
+        """The share of the ``weights`` that the mesh can follow."""
+        points = self.start.points
+        share = possible_share(self.model.domain, points, self.shape(weights).points - points)
+        return {name: share * values for name, values in weights.items()}
+
+    def _distance(self, one: Shape, other: Shape) -> float:
+        moved = abs(one.points - other.points).max() / equivalent_radius(self.model.domain)
+        return float(max(moved, _RIPPLE * abs(np.log(one.uneven / other.uneven)).max()))
+
+    def settled(self, weights: Weights, before: Weights, *, roughly: bool = False) -> bool:
+        distance = self._distance(self.shape(weights), self.shape(before))
+        return distance < (_FAR if roughly else _SETTLED)
+
+    def _near(self, weights: Weights) -> "Correction":
+        """With a model that is built for the body with these ``weights``, or for one near it."""
+        shape = self.shape(weights := self._possible(weights))
+        if self.better is None or self._distance(shape, self.built) < _FAR:
+            return self
+        model = reshaped(self.model, shape.points, shape.uneven)
+        return replace(self, model=model, built=shape, base=weights)
 
     def offset(self, sigma: Floats, z: Floats, errors: Errors, weights: Weights) -> Floats | None:
-        """What the better model adds to packed(R), beyond the linear effect of the ``weights``."""
+        """What the better model adds to packed(R), beyond the linear effect of going from ``base``
+        to the ``weights``."""
         if self.better is None:
             return None
-        points, share = self._moved(weights)
-        defect = packed(self.better.resistance(sigma, z, points) - self.model.resistance(sigma, z))
-        linear = (F @ weights[s.name] for s, F in errors.items() if s.motion and s.name in weights)
-        return defect - share * sum(linear) - self.known
+        shape = self.shape(weights := self._possible(weights))
+        R = self.better.resistance(sigma * shape.uneven, z, shape.points)
+        defect = packed(R - self.model.resistance(sigma, z)) - self.known
+        return defect - linear_effect(errors, weights) + linear_effect(errors, self.base)
+
+    def following(
+        self, body: Body, errors: Errors, sigma: Floats, z: Floats, weights: Weights
+    ) -> tuple["Correction", Body, Errors]:
+        """The correction, the body with its offset, and the errors, for the next step of a fit that
+        has come to these values. With a new model, all errors are linearised anew."""
+        if (nearer := self._near(weights)) is not self:
+            body = replace(body, model=nearer.model, shape=nearer.built, sigma=sigma, z=z)
+            errors = effects(errors, body)
+        body = replace(body, offset=nearer.offset(sigma, z, errors, weights))
+        return nearer, body, {**errors, **effects([s for s in errors if s.numerical], body)}
 
     def since(self, sigma: Floats, z: Floats, weights: Weights) -> "Correction":
         """The correction of changes from a reference with this fit."""
-        moved = replace(self, points=self._moved(weights)[0])
-        known = moved.offset(sigma, z, {}, {})
-        return moved if known is None else replace(moved, known=known)
+        fitted = replace(self._near(weights), start=self.shape(self._possible(weights)), base={})
+        known = fitted.offset(sigma, z, {}, {})
+        return fitted if known is None else replace(fitted, known=known)
 
 
-def correction(model: Model, allowed: Allowance) -> Correction:
+def linear_effect(errors: Errors, weights: Weights) -> Floats | float:
+    """On packed(R), of the sources that change the shape."""
+    changing = (s for s in errors if (s.motion or s.waves) and s.name in weights)
+    return sum((errors[source] @ weights[source.name] for source in changing), start=0.0)
+
+
+def _combined(modes: Mapping[str, Modes | Floats], weights: Weights, size: int) -> Floats:
+    return sum((modes[k] @ weights[k] for k in modes if k in weights), start=np.zeros(size))
+
+
+def correction(model: Model, sources: Sequence[Source[Body]]) -> Correction:
     """A form of the user's own has no better model."""
-    domain = model.domain
-    degrees = [2] * bool(allowed.find(MESH)) + [model.degree] * bool(allowed.moving)
-    affordable = [
+    domain, usual = model.domain, behind(model).usual
+    motions = {source.name: source.motion(domain) for source in sources if source.motion}
+    waves = {source.name: source.waves(domain) for source in sources if source.waves}
+    finer = any(source.numerical for source in sources)
+    degrees = [
         degree
-        for degree in degrees
-        if degrees_of_freedom(domain, degree) < _AFFORDABLE[domain.dimension]
+        for degree in [2] * finer + [model.degree] * bool(motions or waves)
+        if usual
+        and degrees_of_freedom(domain, degree) < _AFFORDABLE[domain.dimension]
         and fits_easily(domain, degree, "ksp")
     ]
-    better = MovingModel(domain, affordable[0]) if affordable and behind(model).usual else None
-    modes = {source.name: source.motion(domain) for source in allowed.model if source.motion}
-    return Correction(model, better, modes, domain.points)
+    reason = "it is too large for quadratic elements" if usual else "the form is not the usual one"
+    notes = (_UNCORRECTED.format(reason),) if finer and 2 not in degrees else ()
+    better = MovingModel(domain, degrees[0]) if degrees else None
+    described = Shape(domain.points, np.ones(len(domain.cells)))
+    return Correction(model, better, motions, waves, described, described, notes=notes)

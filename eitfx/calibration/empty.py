@@ -3,7 +3,10 @@
 A plain fit comes first. Each further freedom then gets the size that its evidence pays for.
 """
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.calibration.allowance import Allowance
@@ -13,7 +16,7 @@ from eitfx.calibration.depth import Depth, recognise_depth
 from eitfx.calibration.faults import Fault, LinearFit, find_faults
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.calibration.sources.gains import READING_GAIN
-from eitfx.calibration.sources.mesh import MESH
+from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
 from eitfx.measurements.data import Measurements, subset
 
@@ -22,34 +25,38 @@ _ROUNDS = 4  # of moving the mesh, at most
 
 @dataclass(frozen=True)
 class Empty:
-    """The ``fit`` to the ``sound`` readings with this ``freedom``, and the others' ``faults``."""
+    """The ``fit`` to the ``sound`` readings with this ``freedom``, and the others' ``faults``.
+
+    ``level_error`` is what the mesh and an uneven body add to the fit's own.
+    """
 
     fit: BackgroundFit
     freedom: Freedom
     sound: Ints
     faults: list[Fault]
     depth: Depth | None
+    level_error: float
 
 
 def fit_empty(
     reference: Measurements, background: Floats, allowed: Allowance, better: Correction
 ) -> Empty:
     model = better.model
-    sources = [*allowed.moving, *filter(None, map(allowed.find, (MESH, DEPTH)))]
+    sources = [source for source in allowed.model if source.on_reference]
     freedom = Freedom(gains=True, reading_gain=allowed.find(READING_GAIN))
 
     def about(fit: BackgroundFit, depth: Depth | None = None) -> tuple[Freedom, Body]:
-        body = Body(
-            model, fit.background, fit.impedance, False, depth=depth.effect if depth else None
-        )
+        body = better.body(fit.background, fit.impedance)
+        body = replace(body, depth=depth.effect) if depth else body
         errors = effects(sources, body)
         offset = better.offset(fit.background, fit.impedance, errors, fit.weights)
-        errors |= effects([s for s in sources if s.name == MESH.name], replace(body, offset=offset))
+        errors |= effects([s for s in sources if s.numerical], replace(body, offset=offset))
         return replace(freedom, errors=errors, offset=offset), body
 
     fits: list[BackgroundFit] = []
     if sources:
         freedom, body = about(fit_background(model, reference, background, Freedom()))
+    unseen = unseen_level(reference.protocol, reference.voltages, freedom.offset)
 
     def linearised(readings: Ints) -> LinearFit:
         fits.append(fit_background(model, subset(reference, readings), background, freedom))
@@ -66,4 +73,6 @@ def fit_empty(
         fit = fit_background(model, reference, background, freedom, fit)
         if better.settled(fit.weights, before):
             break
-    return Empty(fit, freedom, sound, faults, depth)
+    ripple = np.log(better.shape(fit.weights).uneven)
+    uneven = math.sqrt(np.average(ripple**2, weights=model.domain.volumes))
+    return Empty(fit, freedom, sound, faults, depth, math.hypot(unseen, uneven))

@@ -32,7 +32,9 @@ def instrument_likelihood(
     residual = c.signal - explicable @ (explicable.T @ c.signal)
     # Without the residual in them, or they would explain it by themselves.
     change = c.signal - residual if c.reference else None
-    sources = effects(allowed.noise, Readings(protocol, voltages - residual, change, c.leak))
+    sources = effects(
+        allowed.noise, Readings(protocol, voltages - residual, change, c.leak, c.scatter)
+    )
 
     floor = np.full(len(voltages), (LEAST_NOISE * rms(voltages)) ** 2)
     flat = 300 * np.sqrt(floor[0] + rms(residual) ** 2) * explicable

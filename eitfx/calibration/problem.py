@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
 from eitfx.calibration.plausibility import plausible
 from eitfx.calibration.reference import by_reference
-from eitfx.calibration.screening import without_faults
+from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
+from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
 from eitfx.calibration.tuning import Tuned, at_its_word, tune
 from eitfx.forward.jacobian import conductivity_jacobian
@@ -42,6 +44,7 @@ class Problem:
         model_error: The sizes of the model's errors, unless it was taken at its word.
         points: Those of the mesh, in the fitted body.
         shift: What that body and a finer mesh add to packed(R) at the mode.
+        settled: Whether the search for that body has converged.
     """
 
     posterior: Posterior
@@ -52,6 +55,7 @@ class Problem:
     fit: Fit
     points: Floats
     shift: Floats
+    settled: bool
 
     @property
     def moved(self) -> float:
@@ -65,7 +69,7 @@ class Problem:
         """Whether the model is so far from the data that no care in sampling would pay."""
         fit, c = self.fit, self.calibration
         mistaken = c.reference is not None and (c.reference.missed or c.reference.swapped)
-        mistaken |= c.too_deep
+        mistaken |= c.too_deep or not self.settled
         return mistaken or c.too_many_faults or bool(fit.swallowed) or not fit.within_noise
 
 
@@ -79,42 +83,45 @@ def formulate(
 ) -> Problem:
     """With the noise and the contacts stated, and no reference, the model is taken at its word:
     always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
+    calibrate = partial(_calibrate, model, data, reference, prior, noise)
     stated = noise is not None and model.contact_impedance is not None
-    literal = stated and reference is None and not allowed.stated
-    if literal and (prior.contrast.nominal_background or not allowed.moving):
+    if not stated or reference is not None or allowed.stated:
+        return _with_errors(screened(calibrate(allowed), allowed), allowed, literal=False)
+
+    if prior.contrast.nominal_background or not allowed.moving:
         allowed = replace(allowed, model=(FINE_STRUCTURE,))  # which excuses what is no fault
-    c = _calibrate(model, data, reference, prior, noise, allowed)
-    plain = _problem(c, allowed, at_its_word) if literal else None
-    if plain and plain.fit.within_noise and not allowed.moving:
+    plain = _problem(c := calibrate(allowed), allowed, at_its_word)
+    if plain.fit.within_noise and not allowed.moving:
         return plain
-
-    u = c.unknowns
-    offset = c.correction.offset(u.background, u.impedance, {}, {})
-    body = Body(model, u.background, u.impedance, u.contacts, offset)
-    errors = effects(allowed.model, body)
-    c = without_faults(c, body, errors)
-    if plain and c.faults:
-        plain = _problem(c, allowed, at_its_word)
-    if plain and not allowed.moving:
+    sound = screened(c, allowed)
+    if sound.calibration.faults:
+        plain = _problem(sound.calibration, allowed, at_its_word)
+    if not allowed.moving:
         return plain
+    erring = _with_errors(sound, allowed, literal=True)
+    return plain if _evidence(erring) < _evidence(plain) + DECISIVE else erring
 
-    def erring(c: Calibration, body: Body) -> Problem:
-        more = effects([source for source in allowed.model if source not in errors], body)
+
+def _with_errors(sound: Screened, allowed: Allowance, *, literal: bool) -> Problem:
+    c, body, errors = sound.calibration, sound.body, sound.errors
+    waiting = [s for s in allowed.model if s.on_data and s.name not in bounds(errors)]
+
+    def tuned(c: Calibration, body: Body) -> Problem:
+        every = {**errors, **effects(waiting, body)}
         return _problem(
-            c,
-            allowed,
-            lambda raw: tune(raw, errors | more, c.correction, offset, floor=not literal),
+            c, allowed, lambda raw: tune(raw, every, c.correction, body, literal=literal)
         )
 
     if c.reference is not None:
-        factor = distortion(c.data.protocol, c.signal, c.reference.unexplained)
-        return erring(c, replace(body, distortion=factor))
-    best = erring(c, body)
-    if allowed.find(DEPTH) and (depth := _depth(c, body, errors)):
-        # That test is decisive but linear, and a strong object can mislead it.
-        deep = erring(replace(c, depth=depth), replace(body, depth=depth.effect))
-        best = max(best, deep, key=_evidence)
-    return plain if plain and _evidence(best) < _evidence(plain) + DECISIVE else best
+        factor = distortion(c.data.protocol, c.signal)
+        return tuned(c, replace(body, distortion=factor, miss=c.reference.unexplained))
+    c = replace(c, level_error=unseen_level(c.data.protocol, c.data.voltages, body.offset))
+    layer = tuned(c, body)
+    if not (allowed.find(DEPTH) and (depth := _depth(c, body, errors))):
+        return layer
+    # That test is decisive but linear, and a strong object can mislead it.
+    deep = tuned(replace(c, depth=depth), replace(body, depth=depth.effect))
+    return max(layer, deep, key=_evidence)
 
 
 def _evidence(problem: Problem) -> float:
@@ -140,7 +147,7 @@ def _calibrate(
     allowed: Allowance,
 ) -> Calibration:
     data, warnings = plausible(model, data)
-    better = correction(model, allowed)
+    better = correction(model, [s for s in allowed.model if s.on_data or reference is not None])
     if reference is None:
         c = absolute(model, data, prior, noise, better)
     else:
@@ -149,7 +156,7 @@ def _calibrate(
         warnings += more
     both = (("data", data), ("reference", reference))
     notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
-    return replace(c, warnings=(*warnings, *c.warnings), notes=tuple(notes))
+    return replace(c, warnings=(*warnings, *c.warnings), notes=(*notes, *better.notes))
 
 
 def _problem(c: Calibration, allowed: Allowance, fitted: Callable[[Posterior], Tuned]) -> Problem:
@@ -157,4 +164,4 @@ def _problem(c: Calibration, allowed: Allowance, fitted: Callable[[Posterior], T
     likelihood, noise = instrument_likelihood(model, c, allowed)
     t = fitted(Posterior(model, c.unknowns, likelihood))
     fit = measure_fit(t, c, likelihood)
-    return Problem(t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift)
+    return Problem(t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift, t.settled)

@@ -14,14 +14,14 @@ from eitfx.calibration.empty import fit_empty
 from eitfx.calibration.plausibility import typical_impedance
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
-from eitfx.measurements.data import Measurements, subset
+from eitfx.measurements.data import Measurements, scatter_of_change, subset
 from eitfx.measurements.matching import match
 from eitfx.measurements.noise import Noise, covariance_of, restricted
 from eitfx.measurements.protocol import grounded
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
 
-_MESH_ERROR = 0.015  # of a default mesh, which the fitted conductivity takes on unseen
+_MESH_ERROR = 0.015  # the least that a fitted conductivity is taken to be off by, unseen
 _USUAL_MISS = 0.03  # a reference that a homogeneous body fits this well holds no object
 
 
@@ -57,11 +57,11 @@ def by_reference(
         gains = fit.gains[its]
         covariance = covariance / (gains**2 if covariance.ndim == 1 else np.outer(gains, gains))
 
+    scatter = scatter_of_change(data, subset(reference, its), ratio)
     free = np.isnan(prior.background)
     shown = Reference(
         background=float(np.median(fit.background[free] if free.any() else fit.background)),
         impedance=fit.impedance,
-        level_error=math.hypot(fit.level_error, _MESH_ERROR) if free.any() else 0.0,
         gain_spread=float(fit.gains.std()),
         miss=fit.miss,
         unexplained=math.hypot(fit.unexplained, empty.depth.share if empty.depth else 0),
@@ -73,17 +73,21 @@ def by_reference(
     if not signal.any():
         warnings.append("The data are the same as the reference, so they show no change.")
     scaled = free if free.any() else None
+    better = better.since(fit.background, fit.impedance, fit.weights)
+    expected = reference.protocol.readings(better.model.resistance(fit.background, fit.impedance))
     return Calibration(
         Unknowns(prior, fit.background, fit.impedance, scaled, pinned=True),
-        replace(data, voltages=ratio * fit.linear.expected[its] + signal, missing=missing),
+        replace(data, voltages=ratio * expected[its] + signal, missing=missing),
         signal,
         covariance,
         leak_of(reference)[its],
-        better.since(fit.background, fit.impedance, fit.weights),
+        better,
         shown,
         tuple(empty.faults),
         tuple(warnings),
         depth=empty.depth,
+        level_error=math.hypot(fit.level_error, max(_MESH_ERROR, empty.level_error)) * free.any(),
+        scatter=None if scatter is None else scatter / fit.gains[its],
     )
 
 

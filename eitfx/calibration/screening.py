@@ -1,27 +1,38 @@
 """Screening the data for faults, allowing for whatever a body can do to them."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Ints, rms
+from eitfx.base.arrays import Ints, rms
+from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.calibration import Calibration
+from eitfx.calibration.correction import Errors
 from eitfx.calibration.faults import LinearFit, find_faults
-from eitfx.calibration.plausibility import typical_impedance
-from eitfx.calibration.sources.source import Body, Source
+from eitfx.calibration.sources.contacts import loose_impedance
+from eitfx.calibration.sources.source import Body, effects
 from eitfx.measurements.protocol import design_matrix, grounded, grounds, narrowed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
 
 
-def without_faults(
-    calibration: Calibration, body: Body, errors: Mapping[Source[Body], Floats]
-) -> Calibration:
+@dataclass(frozen=True)
+class Screened:
+    """A ``calibration`` without the faults, its background, and the model's ``errors`` there."""
+
+    calibration: Calibration
+    body: Body
+    errors: Errors
+
+
+def screened(c: Calibration, allowed: Allowance) -> Screened:
     """Leave out readings that no conductivity explains, and that stand out in this."""
-    c, model, unknowns = calibration, body.model, calibration.unknowns
+    model, unknowns = c.correction.model, c.unknowns
+    body = c.correction.body(unknowns.background, unknowns.impedance, contacts=unknowns.contacts)
+    body = replace(body, offset=c.correction.offset(body.sigma, body.z, {}, {}))
+    errors = effects([source for source in allowed.model if source.on_data], body)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
-    loose = -body.by_contacts * 10 * typical_impedance(model) / np.median(unknowns.background)
+    loose = -body.by_contacts * loose_impedance(body)
 
     def linearised(readings: Ints) -> LinearFit:
         protocol, size = narrowed(c.data.protocol, readings), abs(expected[readings])
@@ -38,4 +49,4 @@ def without_faults(
         return LinearFit(expected[readings], residual, covariance, design @ loose)
 
     sound, faults = find_faults(c.data.protocol, linearised, "the data")
-    return replace(c.subset(sound), faults=(*c.faults, *faults))
+    return Screened(replace(c.subset(sound), faults=(*c.faults, *faults)), body, errors)

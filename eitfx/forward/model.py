@@ -1,7 +1,9 @@
 """The forward model: a domain, its contact impedances, and the solver that suits them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 from eitfx.base import limits
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, SolverError, require_choice, require_count
+from eitfx.base.fronts import behind
 from eitfx.base.parallel import log
 from eitfx.forward.batched import BatchedSolver
 from eitfx.forward.forms import BilinearForm, complete_electrode_model
@@ -17,9 +20,9 @@ from eitfx.forward.jit import kernel
 from eitfx.forward.ksp import KSPSolver
 from eitfx.forward.sizes import automatic_solver, degrees_of_freedom, memory
 from eitfx.forward.solver import Solver
-from eitfx.forward.symbolic import analyse
-from eitfx.forward.system import System, build_system
-from eitfx.geometry.domain import Domain, Field
+from eitfx.forward.symbolic import Panel, analyse
+from eitfx.forward.system import System, build_system, scaled
+from eitfx.geometry.domain import Domain, Field, moved
 from eitfx.measurements.protocol import unbalanced
 
 
@@ -32,12 +35,14 @@ class Engine:
         solver: Gives NaN for a sample that fails. Where none may, wrap the call in `solved`.
         warnings: What the user has been told about it.
         usual: Whether its form is the `complete_electrode_model`.
+        solver_for: Makes such a solver for another system on the same mesh.
     """
 
     system: System
     solver: Solver
     warnings: tuple[str, ...]
     usual: bool
+    solver_for: Callable[[System], Solver]
 
     def solved(self, values: Floats) -> Floats:
         """``values``, unless the solver failed for some of them."""
@@ -102,12 +107,15 @@ class Model:
 
         self.solver = solver
         system = build_system(domain, degree, form)
-        chosen: Solver
+        solver_for: Callable[[System], Solver]
         if solver == "batched":
-            chosen = BatchedSolver(system, analyse(system))
+            solver_for = partial(_batched, system, analyse(system))
         else:
-            chosen = KSPSolver(system, petsc_options or {}, iterative=solver == "iterative")
-        self._inner = Engine(system, chosen, tuple(warnings), form is complete_electrode_model)
+            solver_for = partial(
+                KSPSolver, options=petsc_options or {}, iterative=solver == "iterative"
+            )
+        usual = form is complete_electrode_model
+        self._inner = Engine(system, solver_for(system), tuple(warnings), usual, solver_for)
 
     def _impedances(self, values: ArrayLike | None) -> Floats:
         if values is None:
@@ -152,3 +160,19 @@ class Model:
         u = fem.Function(engine.system.space, name="potential")
         u.x.array[:] = fields[0, : engine.system.dofs] @ currents
         return u
+
+
+def _batched(analysed: System, panels: list[Panel], system: System) -> Solver:
+    """An entry can be zero by the accident of a right angle, so the pattern may be another."""
+    same = np.array_equal([analysed.rows, analysed.columns], [system.rows, system.columns])
+    return BatchedSolver(system, panels if same else analyse(system))
+
+
+def reshaped(model: Model, points: Floats, factor: Floats) -> Model:
+    """The usual ``model`` as if its mesh were at ``points``, and each cell conducted ``factor``
+    times as well. Its domain stays the same."""
+    with moved(model.domain, points):
+        system = scaled(build_system(model.domain, model.degree, complete_electrode_model), factor)
+    other, engine = copy(model), behind(model)
+    other._inner = replace(engine, system=system, solver=engine.solver_for(system))  # noqa: SLF001 (this module's own)
+    return other

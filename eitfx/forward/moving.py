@@ -14,7 +14,7 @@ from petsc4py import PETSc
 
 from eitfx.base.arrays import Floats
 from eitfx.forward.jit import compile_blocks
-from eitfx.geometry.domain import Domain, electrode_of_cells
+from eitfx.geometry.domain import Domain, electrode_of_cells, moved
 
 
 class MovingModel:
@@ -41,10 +41,7 @@ class MovingModel:
         domain, L = self._domain, len(z)
         for function, values in ((self._sigma, sigma), (self._zeta, 1 / z[self._electrode])):
             function.x.array[:] = domain.function(values).x.array
-        coordinates = domain.mesh.geometry.x[:, : domain.dimension]
-        with ExitStack() as stack:
-            stack.callback(np.copyto, coordinates, coordinates.copy())
-            coordinates[:] = points
+        with moved(domain, points), ExitStack() as stack:
             contact = fem.assemble_matrix(self._contact)  # SciPy's matrix is only a view of it
             B = contact.to_scipy() @ self._chi
             A, ksp = assemble_matrix(self._whole), PETSc.KSP().create(PETSc.COMM_SELF)

@@ -12,21 +12,30 @@ from eitfx.forward.jacobian import contact_jacobian
 from eitfx.forward.system import System
 from eitfx.geometry.domain import Domain, electrode_facets
 from eitfx.geometry.motion import Modes, facet_sizes
+from eitfx.geometry.raw import cell_volumes
 from eitfx.measurements.protocol import packed
 
 _STEP = 1e-6  # of the difference quotient for the areas
 
 
 def shape_jacobian(
-    domain: Domain, system: System, potentials: Floats, sigma: Floats, z: Floats, modes: Modes
+    domain: Domain,
+    system: System,
+    potentials: Floats,
+    sigma: Floats,
+    z: Floats,
+    modes: Modes,
+    points: Floats | None = None,
 ) -> Floats:
-    """``(pairs, modes)``, with the ``potentials`` of this conductivity and these impedances."""
-    x, cells, d, L = domain.points, domain.cells, domain.dimension, domain.electrodes
+    """``(pairs, modes)``, with the ``potentials`` of this conductivity and these impedances, and
+    with the ``points`` that the ``system`` was assembled at if those are not the domain's."""
+    x = domain.points if points is None else points
+    cells, d, L = domain.cells, domain.dimension, domain.electrodes
     element = system.space.element.basix_element
     nodes, weights = basix.make_quadrature(element.cell_type, 2 * element.degree - 2)
     slopes = np.asarray(element.tabulate(1, np.asarray(nodes)))[1:, :, :, 0].transpose(1, 0, 2)
     inverse = np.linalg.inv(x[cells[:, 1:]] - x[cells[:, :1]])
-    roots = np.sqrt(np.outer(sigma * domain.volumes, weights / np.sum(weights)))
+    roots = np.sqrt(np.outer(sigma * cell_volumes(x, cells), weights / np.sum(weights)))
     # Each electrode's field at each node of each cell, (cells, nodes, d, L).
     fields = (roots[..., None, None] * inverse[:, None] @ slopes) @ potentials[
         system.space.dofmap.list

@@ -4,7 +4,7 @@ The form is assembled on the *discontinuous* twin of the finite element space, w
 of different cells do not overlap and can be read off. After that nothing is assembled again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import basix.ufl
 import numpy as np
@@ -85,6 +85,16 @@ def build_system(domain: Domain, degree: int, form: BilinearForm) -> System:
     values = np.concatenate([conduction.data, contact.data])[kept]
     assembly = sparse.csr_array((values, (entry, coefficient)), shape=(len(keys), cells + L))
     return System(space, cell_matrices, contact_matrices, keys // size, keys % size, assembly)
+
+
+def scaled(system: System, factor: Floats) -> System:
+    """The system in which each cell's conductivity counts ``factor`` times."""
+    columns = sparse.diags_array(np.append(factor, np.ones(system.electrodes)))
+    return replace(
+        system,
+        cell_matrices=system.cell_matrices * factor[:, None, None],
+        assembly=sparse.csr_array(system.assembly @ columns),
+    )
 
 
 def _broken_matrices(

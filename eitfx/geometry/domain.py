@@ -1,6 +1,7 @@
 """A DOLFINx mesh with its electrodes and named regions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -213,6 +214,17 @@ def refine(domain: Domain) -> tuple[Domain, Ints]:
     fine = Domain(mesh, facet_tags)
     fine.regions = {name: mask[parent] for name, mask in domain.regions.items()}
     return fine, parent
+
+
+@contextmanager
+def moved(domain: Domain, points: Floats) -> Iterator[None]:
+    """For this long, forms are assembled with the mesh at these ``points``."""
+    coordinates = domain.mesh.geometry.x[:, : domain.dimension]
+    before, coordinates[:] = coordinates.copy(), points
+    try:
+        yield
+    finally:
+        coordinates[:] = before
 
 
 def electrode_facets(domain: Domain) -> list[Ints]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import InputError
+from eitfx.base.fronts import behind
 from eitfx.measurements.protocol import Protocol, grounded, narrowed
 
 
@@ -27,12 +28,19 @@ class Origin:
         vector: All its numbers, if it gave voltages alone. They may belong to another protocol.
         rivals: The protocol that it was read by, and others that the user thought possible.
         warnings: What needs attention.
+        scatter: The standard deviation of each reading in a single one of the ``frames`` that are
+            averaged, if they are repeats of one scene.
     """
 
     signs: Signs = Signs.GIVEN
     vector: Floats | None = None
     rivals: Sequence[Protocol] = ()
     warnings: tuple[str, ...] = ()
+    frames: int = 1
+    scatter: Floats | None = None
+
+    def of(self, readings: Mask | Ints) -> "Origin":
+        return self if self.scatter is None else replace(self, scatter=self.scatter[readings])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +77,31 @@ class Measurements:
             raise InputError(f"reading {np.isinf(voltages).argmax() + 1} is infinite; leave it out")
         protocol = self.protocol if present.all() else narrowed(self.protocol, present)
         object.__setattr__(self, "protocol", protocol)
+        # A copy with other readings has noise that is not known.
+        known = self._inner.scatter is None or len(self._inner.scatter) == len(present)
+        origin = self._inner.of(present) if known else replace(self._inner, scatter=None)
+        object.__setattr__(self, "_inner", origin)
         object.__setattr__(self, "voltages", grounded(protocol, voltages[present]))
         object.__setattr__(self, "missing", self.missing + int((~present).sum()))
 
 
 def subset(data: Measurements, readings: Mask | Ints) -> Measurements:
-    return replace(
-        data, protocol=narrowed(data.protocol, readings), voltages=data.voltages[readings]
-    )
+    protocol, origin = narrowed(data.protocol, readings), behind(data).of(readings)
+    return replace(data, protocol=protocol, voltages=data.voltages[readings], _inner=origin)
+
+
+def scatter_of(data: Measurements) -> Floats | None:
+    """The standard deviation of each reading, if it is the mean of repeats that show that."""
+    origin = behind(data)
+    return None if origin.scatter is None else origin.scatter / origin.frames**0.5
+
+
+def scatter_of_change(data: Measurements, reference: Measurements, ratio: Floats) -> Floats | None:
+    """That of ``data − ratio · reference``. One instrument took both, so a frame is about as noisy
+    in the one that has no repeats as in the other."""
+    ours, its = behind(data), behind(reference)
+    now = its.scatter if ours.scatter is None else ours.scatter
+    then = ours.scatter if its.scatter is None else its.scatter
+    if now is None or then is None:
+        return None
+    return np.sqrt(now**2 / ours.frames + (ratio * then) ** 2 / its.frames)

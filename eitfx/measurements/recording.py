@@ -135,13 +135,22 @@ class Recording:
                     f"The {len(at):,} frames that are averaged drift by {found.spread:.1%}, far "
                     "more than their noise, so they may not be repeats of one scene."
                 )
-            return self._measurements(found.mean, tuple(notes), tuple(warnings))
+            return self._measurements(
+                found.mean, tuple(notes), tuple(warnings), frames=len(at), scatter=found.scatter
+            )
 
     def _measurements(
-        self, row: Floats, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()
+        self,
+        row: Floats,
+        notes: tuple[str, ...] = (),
+        warnings: tuple[str, ...] = (),
+        *,
+        frames: int = 1,
+        scatter: Floats | None = None,
     ) -> Measurements:
         c = self._inner
-        origin = Origin(c.signs, None if c.slots is None else row, c.rivals, c.warnings + warnings)
+        vector = None if c.slots is None else row
+        origin = Origin(c.signs, vector, c.rivals, c.warnings + warnings, frames, scatter)
         return Measurements(
             c.protocol, c.readings(row), self.name, c.missing, c.notes + notes, origin
         )

@@ -12,15 +12,20 @@ from eitfx.measurements.protocol import grounded
 # this many times more, and by more than this share of the readings.
 _DRIFTED, _HARMLESS = 2, 0.005
 _FEWEST = 6  # with fewer, a drift cannot be told from noise
+_POOLED = 4  # the weight, in frames, of the median variance in that of each reading
 
 
 @dataclass(frozen=True)
 class Average:
-    """The mean of some frames, their relative distance from it, and whether they have drifted."""
+    """The mean of some frames, their relative distance from it, and whether they have drifted.
+
+    ``scatter`` is each reading's standard deviation in one frame, unless they have.
+    """
 
     mean: Floats
     spread: float
     drifted: bool
+    scatter: Floats | None = None
 
 
 def average(content: Content, at: Ints) -> Average:
@@ -33,11 +38,12 @@ def average(content: Content, at: Ints) -> Average:
     def change(rows: Floats) -> Floats:
         return grounded(content.protocol, np.nan_to_num(content.readings(rows)))
 
-    first, total, counts, squares, steps = previous, 0 * np.nan_to_num(previous), 0, 0.0, 0.0
+    first, total, counts, squares = previous, 0 * np.nan_to_num(previous), 0, 0.0
+    steps = np.zeros(len(content.protocol))
     for rows in content.frames.batches(at, len(first)):
         total, counts = total + np.nansum(rows, axis=0), counts + (~np.isnan(rows)).sum(axis=0)
         squares += float((change(rows - first) ** 2).sum())
-        steps += float((change(np.diff(rows, axis=0, prepend=previous[None])) ** 2).sum())
+        steps += (change(np.diff(rows, axis=0, prepend=previous[None])) ** 2).sum(axis=0)
         previous = rows[-1]
     enough = np.asarray(counts) >= (len(at) if content.protocol.floating else 1)
     mean = np.where(enough, total / np.maximum(counts, 1), np.nan)
@@ -45,5 +51,8 @@ def average(content: Content, at: Ints) -> Average:
     variance = max(squares - len(at) * float((change(mean - first) ** 2).sum()), 0) / (len(at) - 1)
     spread = float(np.sqrt(variance) / (np.linalg.norm(change(mean)) or 1))
     noise = steps / (2 * (len(at) - 1))
-    drifted = len(at) >= _FEWEST and spread > _HARMLESS and variance > _DRIFTED**2 * noise
-    return Average(mean, spread, bool(drifted))
+    drifted = len(at) >= _FEWEST and spread > _HARMLESS and variance > _DRIFTED**2 * noise.sum()
+    if drifted or len(at) < _FEWEST or not noise.any():
+        return Average(mean, spread, bool(drifted))
+    pooled = (len(at) * noise + _POOLED * np.median(noise)) / (len(at) + _POOLED)
+    return Average(mean, spread, False, np.sqrt(pooled))

@@ -65,6 +65,10 @@ class Contrast(ABC):
         """
         return self, 1.0
 
+    def rival(self, y: Floats) -> tuple["Contrast", Floats] | None:
+        """Another shape that the evidence may prefer, and its parameters nearest to ``y``."""
+        return None
+
     @property
     def decay(self) -> Decay | None:
         """What the paper's weights for a lattice need, if it is known."""

@@ -56,3 +56,8 @@ class Parametrisation:
         strongest = float(abs(np.log(self.ratio(y[None]))).max())
         contrast, shrink = self.contrast.tuned(factor, strongest)
         return replace(self, contrast=contrast), y * shrink
+
+    def rival(self, y: Floats) -> tuple["Parametrisation", Floats] | None:
+        """See `Contrast.rival`."""
+        found = self.contrast.rival(y)
+        return found and (replace(self, contrast=found[0]), found[1])

@@ -128,7 +128,7 @@ def _calibration(problem: Problem) -> dict[str, Any]:
             "reference_miss": c.reference.miss,
             "gain_spread": c.reference.gain_spread,
             "data_over_reference": c.reference.data_over_reference,
-            "level_error": c.reference.level_error,
+            "level_error": c.level_error,
         }
     content |= {"moved": problem.moved, "depth": c.depth and c.depth.depth}
     content |= {"noise": {}, "model_error": {}}

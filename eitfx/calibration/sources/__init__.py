@@ -6,6 +6,7 @@ from eitfx.calibration.sources.source import Body, Readings, Source
 # Of the instrument: effects on the readings. They are left out where the user states the noise.
 NOISE: tuple[Source[Readings], ...] = listed(
     __name__,
+    "repeats:REPEATS",
     "white:ABSOLUTE",
     "white:OF_READING",
     "gains:INJECTION_ON_READING",
@@ -27,5 +28,6 @@ MODEL: tuple[Source[Body], ...] = listed(
     "geometry:OUTLINE",
     "geometry:POSITIONS",
     "depth:DEPTH",
+    "unevenness:UNEVENNESS",
     "body:BODY",
 )

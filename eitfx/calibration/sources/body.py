@@ -7,15 +7,15 @@ from eitfx.base.arrays import Floats
 from eitfx.calibration.sources.source import Body, Source
 from eitfx.measurements.protocol import Protocol, design_matrix, grounded
 
+_MOST = 0.2  # evidence may raise it to this share, beyond which the signal is being swallowed
 
-def distortion(protocol: Protocol, change: Floats, miss: float) -> Floats:
-    """A factor for packed(R), of white noise that is the share ``miss`` of the ``change``."""
-    rows, values, directions = np.linalg.svd(
-        grounded(protocol, design_matrix(protocol).T), full_matrices=False
-    )
-    rank = int((values > 1e-9 * values[0]).sum())
-    level = miss * np.linalg.norm(directions[:rank] @ change) / np.sqrt(rank)
-    return level * rows[:, :rank] / values[:rank]
+
+def distortion(protocol: Protocol, change: Floats) -> Floats:
+    """A factor for packed(R), of independent errors as large as each reading's ``change``, or
+    as the usual change where that is larger."""
+    back = np.linalg.pinv(grounded(protocol, design_matrix(protocol).T).T, rcond=1e-9)
+    spread = np.maximum(abs(change), np.median(abs(change)))
+    return np.linalg.qr((back * spread).T, mode="r").T
 
 
 BODY: Source[Body] = Source(
@@ -23,7 +23,6 @@ BODY: Source[Body] = Source(
     lambda body: body.distortion,
     "The reference is not a homogeneous body of this shape: describe the shape, the depth and any "
     "known regions better.",
-    most=1.0,
-    least=1.0,
+    limits=lambda body: (body.miss, max(body.miss, _MOST)),
     excuses=False,  # it would excuse anything
 )

@@ -8,4 +8,5 @@ DEPTH: Source[Body] = Source(
     "Describe the body in 3D.",
     most=1.0,
     least=1.0,
+    on_reference=True,
 )

@@ -11,12 +11,13 @@ from eitfx.geometry.motion import Modes, outline_modes, slide_modes
 
 def _moving(name: str, motion: Callable[[Domain], Modes], advice: str, most: float) -> Source[Body]:
     def effect(body: Body) -> Floats:
-        domain = body.model.domain
+        domain, modes, shape = body.model.domain, body.modes[name], body.shape
+        sigma = body.sigma * shape.uneven
         return shape_jacobian(
-            domain, body.system, body.potentials, body.sigma, body.z, motion(domain)
+            domain, body.system, body.potentials, sigma, body.z, modes, shape.points
         )
 
-    return Source(name, effect, advice, most, motion=motion)
+    return Source(name, effect, advice, most, on_reference=True, motion=motion)
 
 
 # Beyond these sizes a body is another one, and should be described as such.

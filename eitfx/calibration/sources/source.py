@@ -1,7 +1,8 @@
 """What a source of error is, and what its effect may depend on."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,16 +32,25 @@ class Source[Given]:
             or it can take the whole signal for itself.
         excuses: Whether what it explains is no fault. It matters for the model's errors only.
         least: The lower end of that prior.
+        limits: Gives ``least`` and ``most``, if they depend on the body.
+        on_data, on_reference: Which of the two fits an error of the model takes part in.
+        numerical: Whether it is the mesh's doing and not the lab's, and so follows the ``offset``.
         motion: The modes in which it moves the mesh, if its effect is their derivative.
+        waves: Likewise, the modes ``(cells, q)`` that it adds to the logarithm of the background.
     """
 
     name: str
     effect: Callable[[Given], Floats | None]
     advice: str
-    most: float
+    most: float = math.inf
     excuses: bool = True
     least: float = 0.0
+    limits: Callable[[Given], tuple[float, float]] | None = None
+    on_data: bool = True
+    on_reference: bool = False
+    numerical: bool = False
     motion: Callable[[Domain], Modes] | None = None
+    waves: Callable[[Domain], Floats] | None = None
 
     @property
     def key(self) -> str:
@@ -53,8 +63,13 @@ def bounds(sources: Iterable[Source[Any]]) -> Bounds:
 
 
 def effects[G](sources: Iterable[Source[G]], given: G) -> dict[Source[G], Floats]:
-    """Of those sources that apply."""
-    return {s: effect for s in sources if (effect := s.effect(given)) is not None}
+    """Of those sources that apply, each with the limits that it has there."""
+
+    def limited(source: Source[G]) -> Source[G]:
+        least, most = source.limits(given) if source.limits else (source.least, source.most)
+        return replace(source, least=least, most=most, limits=None)
+
+    return {limited(s): effect for s in sources if (effect := s.effect(given)) is not None}
 
 
 @dataclass(frozen=True)
@@ -64,33 +79,50 @@ class Readings:
     Attributes:
         change: Of the ``voltages`` since the reference, if there is one.
         leak: For each reading, how much common-mode voltage its channel lets through.
+        scatter: For each, the standard deviation that repeated frames suggest, if there are some.
     """
 
     protocol: Protocol
     voltages: Floats
     change: Floats | None
     leak: Floats
+    scatter: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The ``points`` of the mesh, and a factor on each cell's conductivity that is not imaged."""
+
+    points: Floats
+    uneven: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """The model solved for the background alone, about which its errors are linearised.
+    """The model solved for one conductivity, about which its errors are linearised.
 
     Attributes:
-        sigma, z: That background, and the contact impedances.
+        shape: What the model is built for.
+        sigma, z: That conductivity, and the contact impedances.
         contacts: Whether those are unknowns.
+        modes: The ``motion`` or the ``waves`` of each source that has some, by its name.
         offset: What a finer model adds to packed(R), if there is one.
         depth: What a depth adds to it, if the readings show one.
-        distortion: A factor of the covariance that the miss on a reference suggests for it.
+        distortion: A factor of its covariance, if each reading's change since a reference is
+            uncertain by as much as itself.
+        miss: The share of that reference which its fit leaves unexplained.
     """
 
     model: Model
+    shape: Shape
     sigma: Floats
     z: Floats
     contacts: bool
+    modes: Mapping[str, Modes | Floats] = field(default_factory=dict)
     offset: Floats | None = None
     depth: Floats | None = None
     distortion: Floats | None = None
+    miss: float = 0.0
 
     @property
     def system(self) -> System:

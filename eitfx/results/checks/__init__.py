@@ -18,6 +18,7 @@ CHECKS: tuple[Check, ...] = listed(
     "reference:swapped",
     "geometry:deformed",
     "fit:swallowed",
+    "geometry:unsettled",
     "fit:many_faults",
     "fit:large_residuals",
     "fit:misfit",

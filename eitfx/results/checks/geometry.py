@@ -2,7 +2,7 @@
 
 from eitfx.results.checks.check import Doubt, Facts, model_misses
 
-_FAR = 0.3  # of the radius: the fitted shape is then too far for the described one's sensitivities
+_FAR = 0.3  # of the radius: further than this, a few waves no longer draw the true shape
 
 
 def deep(facts: Facts) -> Doubt | None:
@@ -23,4 +23,14 @@ def deformed(facts: Facts) -> Doubt | None:
     return model_misses(
         f"its outline or electrodes would have to move by {moved:.0%} of the radius",
         "Check the geometry and the electrodes' order; body.png shows the fitted ones.",
+    )
+
+
+def unsettled(facts: Facts) -> Doubt | None:
+    if facts.problem.settled:
+        return None
+    return model_misses(
+        "the fit of the outline and the electrodes has not converged",
+        "Describe them more closely. If they are known and rigid, set outline and "
+        "electrode_positions to false in [errors].",
     )
