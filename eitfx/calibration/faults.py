@@ -2,19 +2,26 @@
 
 Every test is of some readings against all the others, under a covariance Σ that includes whatever
 a conductivity can explain. A fault inflates the estimated noise, so a suspect is measured not
-against that but against the others of its kind.
+against that but against the others of its kind. Under Gaussian errors of any size, the chance
+that a search then finds a fault where there is none is below `FALSE_ALARMS`.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.optimize import brentq
+from scipy.stats import beta, chi2
 
 from eitfx.base.arrays import Floats, Ints, Mask, distinct
 from eitfx.measurements.protocol import Protocol, active, describe, narrowed
 from eitfx.posterior.evidence import Covariance, Inverse
 
+FALSE_ALARMS = 0.002
+_SHARE = FALSE_ALARMS / 14  # seven tests, each against its kind and against Σ
+# Real errors have heavier tails, so a fault also needs this many times the usual χ² of its kind.
+_WILD_READING, _WILD_GROUP, _SHIFTED_GROUP = 150, 12, 60
 _MOST = 8
 _HARMLESS = 30  # times the least noise: smaller faults are left to the noise model
 _BAD_GAIN = 0.15
@@ -104,7 +111,8 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
 
     # Single readings have heavy tails in practice, and one alone does little harm.
     singles = alpha**2 / inverse.diagonal()
-    if singles.max() > 150 * max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least):
+    usual = max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least)
+    if singles.max() > _WILD_READING * usual and _stand_out(singles, 1, 0, 0).any():
         yield singles.max(), "reading", int(singles.argmax())
 
     for kind, masks in groups.items():
@@ -114,7 +122,7 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
             continue
         # Either its readings are wrong in any way at all ...
         drops = np.array([drop(np.flatnonzero(masks[k])) for k in tested])
-        wild = drops / sizes[tested] > 12 * max(np.median(drops / sizes[tested]), least)
+        wild = _stand_out(drops / sizes[tested], int(sizes[tested].min()), _WILD_GROUP, least)
         # ... or in the one way that its gain or its contact would make them.
         columns = (fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected)[
             tested
@@ -124,10 +132,32 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
         amounts -= np.median(amounts)
         along = amounts**2 * precision
         large = (amounts if kind == "electrode" else abs(amounts)) > 1
-        shifted = large & (along > 60 * max(np.median(along), least))
+        shifted = large & _stand_out(along, 1, _SHIFTED_GROUP, least)
         # Of two faults that explain as much, the one with fewer unknowns is the likelier.
         scores = np.maximum(wild * drops * (1 - sizes[tested] / n), shifted * along)
         yield from ((scores[k], kind, int(tested[k])) for k in np.flatnonzero(scores))
+
+
+def _stand_out(squares: Floats, freedom: int, times: float, least: float) -> Mask:
+    """Which of these mean ``squares`` are so many ``times`` the median, or the ``least`` that it
+    can be, and more than chance makes them: beside the median, or under Σ."""
+    count, median = len(squares), float(np.median(squares))
+    chance = min(chance_ratio(count, freedom) * median, chi2.isf(_SHARE / count, freedom) / freedom)
+    return squares > max(times * max(median, least), chance)
+
+
+@cache
+def chance_ratio(count: int, freedom: int) -> float:
+    """The largest of ``count`` χ² variables is this many times their median in one test's share of
+    `FALSE_ALARMS`, at most. The median's own quantile has a beta distribution."""
+    quantiles = (np.arange(4000) + 0.5) / 4000
+    below = (count + 1) // 2
+    density, medians = beta.pdf(quantiles, below, count - below), chi2.ppf(quantiles, freedom)
+
+    def excess(ratio: float) -> float:
+        return count * np.mean(density * chi2.sf(ratio * medians, freedom)) - _SHARE
+
+    return float(brentq(excess, 1, 1e6))
 
 
 def _describe(protocol: Protocol, kind: str, k: int) -> str:

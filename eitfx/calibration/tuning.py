@@ -81,8 +81,8 @@ def tune(raw: Posterior, errors: Errors, better: Correction, body: Body, *, lite
     """Alternate between the mode, the sizes of highest evidence when linearised there, and the
     correction of the model there, which starts as that of the ``body``.
 
-    Unless ``literal``, the error is at least a small share of the signal, and the prior's rival
-    gets a chance.
+    Unless ``literal``, the error is at least a small share of the signal. The prior's rival then
+    gets a chance too, if the model is corrected: its intervals leave no room for a wrong one.
     """
     prior = raw.unknowns.prior
     y: Floats = np.zeros(raw.unknowns.dimension)
@@ -93,6 +93,7 @@ def tune(raw: Posterior, errors: Errors, better: Correction, body: Body, *, lite
     floored = raw.likelihood.with_error(white @ white.T)
 
     corrected: Weights = {}  # those at which the offset was found
+    contested = better.better is not None and not literal
     held: Sizes | None = None
     for count, edge in enumerate((*_EDGES, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
         shift = np.zeros(floored.matrix.shape[1]) if body.offset is None else body.offset
@@ -101,7 +102,7 @@ def tune(raw: Posterior, errors: Errors, better: Correction, body: Body, *, lite
         shapes = {s.name: floored.matrix @ F for s, F in errors.items()} | {_EXCESS: floored.white}
         step = partial(_round, edge=edge, shapes=shapes, limits=bounds(errors), sizes=held)
         found = step(current.with_prior(prior), y)
-        if edge == _EDGES[-2] and not literal and (rival := prior.rival(y[: prior.terms])):
+        if edge == _EDGES[-2] and contested and (rival := prior.rival(y[: prior.terms])):
             other = step(current.with_prior(rival[0]), np.append(rival[1], y[prior.terms :]))
             found = max(found, other, key=lambda each: each.evidence)
         prior, y, weights = found.prior, found.mode.point, found.weights(errors)

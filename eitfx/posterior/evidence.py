@@ -51,6 +51,7 @@ class Inverse:
         # The second term keeps a nearly flat prior from being lost to rounding.
         gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
         root = cho_factor(gram, check_finite=False)
+        self._root = None if tall else root
         solved = cho_solve(root, W, check_finite=False)
         self._log_root = np.log(root[0].diagonal()).sum() + np.log(self.D).sum() / 2
         self.gain = (solved.T if tall else solved) / np.sqrt(self.D)[:, None]  # Σ⁻¹ F
@@ -60,7 +61,11 @@ class Inverse:
         return residual @ self.gain
 
     def times(self, residual: Floats) -> Floats:
-        return (residual - self.F @ self.coefficients(residual)) / self.D
+        if self._root is None:
+            return (residual - self.F @ self.coefficients(residual)) / self.D
+        # F can then explain everything, and that difference would be all rounding.
+        scale = np.sqrt(self.D)
+        return cho_solve(self._root, residual / scale, check_finite=False) / scale
 
     def log_evidence(self, residual: Floats) -> float:
         """Up to a constant that depends on the number of readings alone."""

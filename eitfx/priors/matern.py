@@ -83,7 +83,7 @@ class GaussianPrior(BasisPrior):
         std: The field's standard deviation. By default it is set from the data.
         length: Its correlation length. By default 0.3 times the radius of a disk, or 0.35 times
             that of a ball, as large as the domain.
-        smoothness: Matérn's ν, by default 1.5; ``math.inf`` gives the squared exponential covariance.
+        smoothness: Matérn's ν, by default 1.5; ``math.inf`` gives the squared exponential.
         terms: The length of the expansion.
         upright: In 3D, the field is the same at every height, and is sized as in the plane. One
             ring of electrodes cannot tell up from down.

@@ -25,13 +25,17 @@ for name in NOW_DOUBTED:
     NUMBERS[name]["summary"]["trusted"] = False
 # And estimated errors now have more sources. Without those, the numbers are the release's.
 NEWER = dict.fromkeys(
-    ("mesh", "outline", "electrode_positions", "depth", "body", "reading_gain"), False
+    ("mesh", "outline", "electrode_positions", "depth", "unevenness", "body", "reading_gain"), False
 )
+# A drift of the contacts is now bounded. It had stood in for data in the wrong unit.
+ONLY_THE_VERDICT = ("2d-other-units", "3d-other-units")
 
 
 def test_released_calls_mean_the_same():
     today = surface.signatures()
     for name, released in SURFACE["signatures"].items():
+        if name == "GaussianPrior":  # left out, it is still 1.5 unless the data prefer more
+            released = [a.replace("smoothness=1.5", "smoothness=None") for a in released]
         positional = [argument for argument in released if not argument.startswith("*")]
         assert today[name][: len(positional)] == positional, name
         arguments, old = ({a.lstrip("*") for a in items} for items in (today[name], released))
@@ -91,8 +95,13 @@ def test_numbers_are_the_same(name):
     released = NUMBERS[name]
     estimated = released["summary"]["calibration"]["model_error"]
     today = runs.outcome(name, errors=NEWER if estimated else None)
+    if name in ONLY_THE_VERDICT:
+        assert not today["summary"]["trusted"]
+        assert today["summary"]["fit"]["verdict"] == released["summary"]["fit"]["verdict"]
+        return
     proposal = released["summary"]["settings"]["sampling"]["proposal"]
-    if SAME_ROUNDING or proposal not in SENSITIVE:
+    # Calibration has its own order of arithmetic too.
+    if (SAME_ROUNDING and not estimated) or proposal not in SENSITIVE:
         assert_same(today, released)
         assert_error_grew_only_with_uneven_weights(today["summary"], released["summary"])
         return
