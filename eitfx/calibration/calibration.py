@@ -12,7 +12,6 @@ from eitfx.measurements.protocol import grounded
 from eitfx.posterior.unknowns import Unknowns
 
 _WORST_MISS = 0.25  # of the reference by a homogeneous body, beyond which the model is wrong
-_WORST_DEPTH = 0.1  # its share of the readings; with 16 electrodes, a depth of about 0.7 radii
 _FEW_FAULTS = 6  # more broken channels, injections and electrodes than this are a wrong model
 
 
@@ -82,7 +81,7 @@ class Calibration:
 
     @property
     def too_deep(self) -> bool:
-        return self.depth is not None and self.depth.share > _WORST_DEPTH
+        return self.depth is not None and self.depth.grave
 
     @property
     def too_many_faults(self) -> bool:

@@ -6,6 +6,7 @@ the depth has to beat the layer by evidence, with all that the layer may have in
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -27,6 +28,10 @@ from eitfx.posterior.evidence import DECISIVE, Bounds, Covariance, Inverse, maxi
 
 _DEPTHS = np.geomspace(0.2, 4, 60)  # in radii
 _WORST_FIT = 0.1  # of the readings: what a depth may leave unexplained
+_GRAVE = 0.1  # its share of the readings; with 16 electrodes, a depth of about 0.7 radii
+# The gain in evidence from which a grave depth counts. In benchmarks/honesty.py, deep tanks without
+# a reference often gain only 4 to 8, and layers seldom do.
+_LIKELY = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,11 @@ class Depth:
     depth: float
     effect: Floats
     share: float
+
+    @property
+    def grave(self) -> bool:
+        """Whether it is too much for a source of error."""
+        return self.share > _GRAVE
 
 
 def recognise_depth(
@@ -70,16 +80,17 @@ def recognise_depth(
         seen = candidates @ inverse.times(measured)
         return int(np.argmax(seen**2 / [v @ inverse.times(v) for v in candidates]))
 
+    # The first guess is without the rivals, which could hide the depth by mimicking it.
+    plain = replace(start, shapes={k: s for k, s in start.shapes.items() if k not in rivals})
     flat, errors = explained(layer, start)
-    if not (k := nearest(errors)):
+    if not (guesses := {nearest(explained(layer, plain)[1]), nearest(errors)} - {0}):
         return None
-    errors = explained(candidates[k], errors)[1]
+    errors = max((explained(candidates[k], errors) for k in sorted(guesses)), key=itemgetter(0))[1]
     deep, errors = explained(candidates[k := nearest(errors)], errors)
-    if deep < flat + DECISIVE:
-        return None
     # A model that is wrong in another way is improved by almost anything.
     if rms(np.sqrt(errors.diagonal)) > _WORST_FIT * rms(measured):
         return None
     ring = Protocol.named(domain.electrodes, "adjacent", "adjacent")
     added = readings_of(ring, effects[k])
-    return Depth(float(depths[k]), effects[k], rms(added) / rms(added + ring.readings(R)))
+    found = Depth(float(depths[k]), effects[k], rms(added) / rms(added + ring.readings(R)))
+    return found if deep > flat + (_LIKELY if found.grave else DECISIVE) else None

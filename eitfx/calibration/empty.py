@@ -27,7 +27,8 @@ _ROUNDS = 4  # of moving the mesh, at most
 class Empty:
     """The ``fit`` to the ``sound`` readings with this ``freedom``, and the others' ``faults``.
 
-    ``level_error`` is what the mesh and an uneven body add to the fit's own.
+    The mesh leaves the level's logarithm uncertain by ``unseen``, and the body departs from that
+    level by an R.M.S. of ``uneven``.
     """
 
     fit: BackgroundFit
@@ -35,7 +36,8 @@ class Empty:
     sound: Ints
     faults: list[Fault]
     depth: Depth | None
-    level_error: float
+    unseen: float
+    uneven: float
 
 
 def fit_empty(
@@ -75,4 +77,4 @@ def fit_empty(
             break
     ripple = np.log(better.shape(fit.weights).uneven)
     uneven = math.sqrt(np.average(ripple**2, weights=model.domain.volumes))
-    return Empty(fit, freedom, sound, faults, depth, math.hypot(unseen, uneven))
+    return Empty(fit, freedom, sound, faults, depth, unseen, uneven)

@@ -119,7 +119,7 @@ def _with_errors(sound: Screened, allowed: Allowance, *, literal: bool) -> Probl
     layer = tuned(c, body)
     if not (allowed.find(DEPTH) and (depth := _depth(c, body, errors))):
         return layer
-    # That test is decisive but linear, and a strong object can mislead it.
+    # That test is linear, and a strong object can mislead it.
     deep = tuned(replace(c, depth=depth), replace(body, depth=depth.effect))
     return max(layer, deep, key=_evidence)
 

@@ -10,7 +10,7 @@ from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration, Reference
 from eitfx.calibration.correction import Correction
-from eitfx.calibration.empty import fit_empty
+from eitfx.calibration.empty import Empty, fit_empty
 from eitfx.calibration.plausibility import typical_impedance
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
@@ -67,7 +67,7 @@ def by_reference(
         unexplained=math.hypot(fit.unexplained, empty.depth.share if empty.depth else 0),
         over_model=rms(reference.voltages) / rms(fit.linear.expected),
         data_over_reference=_size_ratio(data.voltages, before),
-        swapped=fit.miss > _USUAL_MISS and _swapped(model, data, reference, prior.background),
+        swapped=_suspect(empty) and _swapped(model, data, reference, prior.background),
     )
     warnings = _poor_contacts(model, shown) if model.contact_impedance is None else []
     if not signal.any():
@@ -86,9 +86,16 @@ def by_reference(
         tuple(empty.faults),
         tuple(warnings),
         depth=empty.depth,
-        level_error=math.hypot(fit.level_error, max(_MESH_ERROR, empty.level_error)) * free.any(),
+        level_error=math.hypot(fit.level_error, max(_MESH_ERROR, empty.unseen), empty.uneven)
+        * free.any(),
         scatter=None if scatter is None else scatter / fit.gains[its],
     )
+
+
+def _suspect(empty: Empty) -> bool:
+    """Whether the reference is missed, and not for its geometry alone."""
+    rest = math.hypot(empty.fit.unexplained, empty.fit.gains.std(), empty.uneven)
+    return empty.fit.miss > _USUAL_MISS and rest > _USUAL_MISS / 2
 
 
 def _swapped(model: Model, data: Measurements, reference: Measurements, background: Floats) -> bool:
