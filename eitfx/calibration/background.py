@@ -25,6 +25,7 @@ _FAINTEST_GAIN = 0.01
 # The mesh's error looks much like the contacts, so further steps only trade one for the other.
 _STEPS, _STEPS_WITH_ERRORS, _STEPS_FROM_A_FIT = 25, 10, 4
 _SIGMA_STD, _IMPEDANCE_STD = 3.0, 2.0  # wide priors of the logarithms of the common values
+_CONTACTS = 0.1, 1.5  # the least and the most by which their logarithms are taken to differ
 _MOVED_LEVEL = 1.25  # at most, between the levels that fit the described and the moved body
 
 
@@ -115,6 +116,8 @@ class _Fitting:
             0 * measured if freedom.offset is None else readings_of(protocol, freedom.offset)
         )
         self.limits = {**dict.fromkeys(GAINS, (0.0, WORST_GAIN)), **bounds(freedom.errors)}
+        if freedom.errors:  # or wild contacts would stand in for a little of each
+            self.limits["contacts"] = 0.0, _CONTACTS[1]
         if each := freedom.reading_gain:
             self.limits["relative"] = each.least, each.most
 
@@ -190,13 +193,15 @@ def fit_background(
         level = start.background[fitting.free.argmax()] if fitting.free.any() else fitting.guess[-1]
         logs = np.log(np.append(start.impedance, level) / fitting.guess)
         sizes, steps = sizes | dict(start.linear.errors.sizes), _STEPS_FROM_A_FIT
+        # A size that has fallen to nothing could never rise again.
+        sizes |= {s.name: max(sizes[s.name], s.most / 300) for s in freedom.errors}
     for _ in range(steps):
         last = fitting.step(logs, sizes)
         errors = last.linear.errors
         if rms(last.change) < 0.02 * np.sqrt(errors.diagonal.mean()):
             break
         logs, sizes = logs + last.step / abs(last.step).max(initial=1), dict(errors.sizes)
-        sizes["contacts"] = float(np.clip(sizes.get("contacts", 0), 0.1, 1.5))
+        sizes["contacts"] = float(np.clip(sizes.get("contacts", 0), *_CONTACTS))
 
     weights = {name: last.weights[name] for name in fitting.of_model if name in last.weights}
     found = partial(BackgroundFit, last.sigma, last.z, linear=last.linear, weights=weights)

@@ -50,13 +50,18 @@ def outline_modes(domain: Domain) -> Modes:
 
 
 def slide_modes(domain: Domain) -> Modes:
-    """Each electrode along the boundary, in each direction that it has."""
-    radius = equivalent_radius(domain)
-    return _columns(
-        radius * drag @ direction
-        for drag, own in _drags(domain)
-        for direction in _tangents(domain.points[own])
-    )
+    """Each electrode along the boundary, in each direction that it has. In 3D, where they are
+    mounted in rings, also all up together, and the rings apart and twisted."""
+    radius, drags = equivalent_radius(domain), list(_drags(domain))
+    fields = [drag @ way for drag, own in drags for way in _tangents(domain.points[own])]
+    if domain.dimension == 3:
+        centers = np.array([domain.points[own].mean(axis=(0, 1)) for _, own in drags])
+        x, y, z = (centers - centers.mean(axis=0)).T
+        up, apart = np.array([0.0, 0, 1]), z[:, None] / max(z.std(), 0.1 * radius)
+        around = np.column_stack([-y, x, 0 * z]) / radius
+        for ways in (np.tile(up, (len(z), 1)), apart * up, apart * around):
+            fields.append(sum(drag @ way for (drag, _), way in zip(drags, ways, strict=True)))
+    return _columns(radius * field for field in fields)
 
 
 def normals(corners: Floats) -> Floats:
