@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Ints
 from eitfx.forward.jit import ffi, kernel
 from eitfx.forward.solver import SINGULAR
 from eitfx.forward.symbolic import Panel, storage, tables
 from eitfx.forward.system import System
+from eitfx.measurements.protocol import packed
 
 
 class BatchedSolver:
@@ -59,3 +60,19 @@ def exponentiate(x: Floats) -> Floats:
         return np.exp(x, out=x)
     kernel().exponentiate(ffi.from_buffer("double[]", x), x.size)
     return x
+
+
+def energies(potentials: Floats, unknowns: Ints, matrices: Floats) -> Floats:
+    """uᵢᵀ A uⱼ for i < j, ``(cells, pairs)``, where each cell has its ``unknowns`` and a matrix A
+    that annihilates constants."""
+    (count, local), L = unknowns.shape, potentials.shape[1]
+    if isinstance(kernel(), str):
+        u = potentials[unknowns] - potentials[unknowns[:, :1]]
+        return packed(u.transpose(0, 2, 1) @ matrices @ u)
+    out = np.empty((size := count * L * (L - 1) // 2) + kernel().lanes())
+    given = (np.ascontiguousarray(a, dtype=np.float64) for a in (matrices, potentials))
+    places = ffi.from_buffer("int32_t[]", np.ascontiguousarray(unknowns, dtype=np.int32))
+    kernel().energies(
+        count, local, L, places, *(ffi.from_buffer("double[]", a) for a in (*given, out))
+    )
+    return out[:size].reshape(count, -1)

@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.forward.batched import energies
 from eitfx.forward.system import System
 from eitfx.measurements.protocol import packed
 
 type Tangent = tuple[Floats, Floats]
 """``(scale, basis)`` stands for the derivative diag(scale) · basis, ``(cells, parameters)``."""
 
-_BLOCK = 2**18  # entries of ∂R/∂σ that exist at one time
+_BLOCK = 2**16  # entries of ∂R/∂σ that exist at one time
 
 
 def sensitivities(
@@ -24,18 +25,11 @@ def sensitivities(
     """∂R/∂σ · diag(scale) for ``cells``, a block at a time: its cells, and ``(pairs, block)``."""
     L = system.electrodes
     pairs = L * (L - 1) // 2
-    step = max(_BLOCK // pairs, 64)
+    step = max(_BLOCK // pairs, 256)
     for start in range(0, len(cells), step):
         block = cells[start : start + step]
-        u = potentials[system.space.dofmap.list[block]]
-        # Aₖ annihilates constants, so one degree of freedom of each cell can be its ground.
-        u = u[:, 1:] - u[:, :1]
-        flux = (system.cell_matrices[block, 1:, 1:] * -scale[block, None, None]) @ u
-        u, flux = u.T.copy(), flux.T.copy()
-        out, row = np.empty((pairs, len(block))), 0
-        for i in range(L - 1):
-            np.einsum("ac,jac->jc", flux[i], u[i + 1 :], out=out[row : (row := row + L - 1 - i)])
-        yield block, out
+        matrices = system.cell_matrices[block] * -scale[block, None, None]
+        yield block, energies(potentials, system.space.dofmap.list[block], matrices).T
 
 
 def conductivity_jacobian(

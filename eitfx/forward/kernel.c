@@ -31,6 +31,8 @@ int lanes(void);
 void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
            void *coefficients, void *factor, void *fields, int first_row, double *out);
 void exponentiate(double *x, size_t count);
+void energies(int count, int local, int L, const int32_t *unknowns, const double *matrices,
+              const double *potentials, double *out);
 /* interface */
 
 #if defined(__AVX512F__)
@@ -43,6 +45,7 @@ void exponentiate(double *x, size_t count);
 #define UNROLLED _Pragma("GCC unroll 16") for
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef double loose __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t bits __attribute__((vector_size(8 * LANES)));
 
 int lanes(void) { return LANES; }
@@ -263,4 +266,31 @@ void exponentiate(double *x, size_t count) {
         }
     }
     for (; i < count; i++) x[i] = exp(x[i]);
+}
+
+/* For each of `count` cells, u_i · A u_j for all i < j. Here A is its matrix on its `local`
+ * unknowns, and u_i is column i of their `potentials`. `out` has room for LANES numbers more. */
+void energies(int count, int local, int L, const int32_t *unknowns, const double *matrices,
+              const double *potentials, double *out) {
+    double u[local][L + LANES], flux[local][L + LANES];
+    memset(u, 0, sizeof u);
+    for (int c = 0; c < count; c++, unknowns += local, matrices += local * local) {
+        /* A annihilates constants, so the cell's first unknown can be its ground. */
+        const double *ground = potentials + (size_t)unknowns[0] * L;
+        for (int a = 1; a < local; a++)
+            for (int j = 0; j < L; j++) u[a][j] = potentials[(size_t)unknowns[a] * L + j] - ground[j];
+        for (int a = 1; a < local; a++)
+            for (int j = 0; j < L; j += LANES) {
+                vec sum = {0};
+                for (int b = 1; b < local; b++) sum += matrices[a * local + b] * *(loose *)&u[b][j];
+                *(loose *)&flux[a][j] = sum;
+            }
+        /* What runs over the end of a row is overwritten by the next. */
+        for (int i = 0; i < L - 1; out += L - ++i)
+            for (int j = i + 1; j < L; j += LANES) {
+                vec sum = {0};
+                for (int a = 1; a < local; a++) sum += flux[a][i] * *(loose *)&u[a][j];
+                *(loose *)(out + j - i - 1) = sum;
+            }
+    }
 }

@@ -14,6 +14,8 @@ from eitfx.sampling.proposals.proposal import Proposal, Target
 from eitfx.sampling.settings import Sampling
 
 _FEW_FAILURES = 0.1  # of a pilot run; with more, a part of the posterior is out of its reach
+# On a mesh with this many cells the last resort takes many minutes, so a poorer pilot run will do.
+_MANY_CELLS, _POORER = 10_000, 0.4
 
 
 def choose_proposal(
@@ -39,6 +41,7 @@ def _automatic(
 ) -> tuple[Proposal, str]:
     """The first whose weights hold up in a pilot run, or else the last resort."""
     prior, reason = problem.posterior.unknowns.prior, "the prior has sharp edges"
+    bar = _POORER if len(prior.domain.cells) > _MANY_CELLS else 1
     for kind in suited:
         if kind.least_effective is None or prior.contrast.sharp:
             continue
@@ -46,7 +49,7 @@ def _automatic(
         outcome = f"{effective:.0%} of a pilot run was effective"
         if problem.misses and failed < 0.5:
             return proposal, "the model misses the data, which no other proposal would mend"
-        if effective > kind.least_effective and failed < _FEW_FAILURES:
+        if effective > kind.least_effective * bar and failed < _FEW_FAILURES:
             return proposal, f"the prior is {prior.law.name}, and {outcome}"
         reason = f"with '{kind.name}', {outcome} and {failed:.0%} failed"
     return next(kind for kind in suited if kind.last_resort)(target), reason

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.posterior.posterior import Directions
 from eitfx.priors.laws import NORMAL
 from eitfx.sampling.proposals.laplace import Laplace
 from eitfx.sampling.proposals.proposal import Proposal, Target
@@ -26,14 +27,14 @@ class RandomizeThenOptimize(Proposal):
         self._posterior, self._laplace = target.posterior, (laplace := Laplace(target))
         rank = max(int((laplace.S > 0.02).sum()), 1)
         self._V, self._scale = laplace.V[:, :rank], np.hypot(1, laplace.S[:rank])
-        self._US = laplace.U[:, :rank] * laplace.S[:rank]
+        self._US, self._along = laplace.U[:, :rank] * laplace.S[:rank], Directions(self._V)
 
     def _equations(self, y: Floats, xi: Floats) -> Floats:
         return (y @ self._V + self._posterior.trial_residual(y) @ self._US) / self._scale - xi
 
     def _derivatives(self, y: Floats) -> Floats:
         """Of the equations with respect to √(1 + S²) v: the identity at the mode."""
-        jacobians = self._US.T @ self._posterior.linearise(y)[1] @ self._V
+        jacobians = self._US.T @ self._posterior.linearise(y, self._along)[1]
         return (np.eye(len(self._scale)) + jacobians) / np.outer(self._scale, self._scale)
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
