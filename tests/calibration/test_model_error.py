@@ -56,9 +56,10 @@ def test_a_slice_of_the_honesty_benchmark(monkeypatch):
         lab for lab in map(honesty.draw_lab, range(20)) if lab.electrodes == 16 and not lab.depth
     ]
     rows = [honesty.outcome(lab, lab.measure(), "laplace") for lab in labs[:5]]
-    trusted, covered, _, _, objects, false_faults, *_ = honesty.figures(rows).values()
+    trusted, covered, width, _, objects, false_faults, *_ = honesty.figures(rows).values()
     assert all(trusted)
     assert np.mean(covered) > 0.92
+    assert np.mean(width) < 0.6  # release 1.0 has about 0.8
     assert not any(objects + false_faults)
 
 
@@ -132,3 +133,91 @@ def test_stated_noise_does_not_hide_a_wrong_outline(oval):
 def test_wrong_errors_are_named(errors, cause, oval):
     with pytest.raises(eitfx.InputError, match=cause):
         oval(errors=errors)
+
+
+@pytest.fixture(scope="module")
+def disk():
+    return eitfx.Model(eitfx.disk(1.0, electrodes=16, width=0.15, refinement=0.7))
+
+
+def against(model, data, reference, terms=100, **options):
+    prior = eitfx.GaussianPrior(model.domain, terms=terms)
+    return eitfx.reconstruct(
+        model, data, reference=reference, prior=prior, sampling=LAPLACE, **options
+    )
+
+
+def scenes(domain, *fields, noise=NOISE, protocol=ADJACENT):
+    model = eitfx.Model(domain, 0.02)
+    return [eitfx.simulate(model, protocol, f, noise=noise, seed=k) for k, f in enumerate(fields)]
+
+
+def test_an_uneven_reference_is_no_fault_and_no_part_of_the_image(disk):
+    def floor(x):
+        return np.exp(-0.6 * np.exp(-(x[0] ** 2 + (x[1] + 0.9) ** 2) / 0.2))
+
+    def truth(x):
+        return floor(x) * ball((0.4, 0.3), 0.25, 0.2)(x)
+
+    result = against(disk, *scenes(disk.domain.refined(), truth, floor))
+    assert_is_the_disk(result)
+    calibration, ripple = result.summary["calibration"], np.log(disk.domain.values(floor))
+    assert not calibration["left_out"]
+    spread = np.cov(ripple, aweights=disk.domain.volumes) ** 0.5
+    assert calibration["level_error"] == pytest.approx(spread, rel=0.3)
+
+
+def test_a_squeezed_tank_shows_its_outline_and_its_object(disk):
+    squeezed = eitfx.ellipse((1.14, 0.85), electrodes=16, width=0.15)
+    (data,) = scenes(squeezed, ball((0.4 * 1.14, 0.3 * 0.85), 0.25, 0.2))
+    result = against(disk, data, *scenes(disk.domain.refined(), 1.0))
+    assert_is_the_disk(result)
+    width, height = np.ptp(behind(result).points, axis=0)
+    assert width / height == pytest.approx(1.14 / 0.85, rel=0.08)
+
+
+def test_few_precise_readings_give_the_background():
+    """The errors then have more columns than there are readings, and dwarf the noise."""
+    truth = eitfx.ellipse((1.03, 0.97), electrodes=12, width=0.12)
+    twelve = eitfx.Protocol.named(12, "skip-2", "skip-2", include_driven=True)
+    both = scenes(truth, 2.0, 2.0, noise=eitfx.Noise(relative=1e-4), protocol=twelve)
+    result = against(eitfx.Model(eitfx.disk(1.0, electrodes=12, width=0.12)), *both, terms=20)
+    assert result.summary["calibration"]["background"] == pytest.approx(2, rel=0.01)
+
+
+def test_repeats_give_the_noise_that_reciprocity_cannot(disk):
+    once = ADJACENT.pairs[ADJACENT.pairs[:, 0] < ADJACENT.pairs[:, 1]]
+    protocol = eitfx.Protocol(ADJACENT.currents, ADJACENT.probes, once)
+    (clean,) = scenes(disk.domain, 1.0, noise=None, protocol=protocol)
+    frames = clean.voltages + 1e-3 * np.random.default_rng(0).normal(size=(25, len(once)))
+    recording = eitfx.Recording(protocol, frames)
+
+    def noise(data, reference):
+        summary = against(disk, data, reference, terms=20).summary
+        return summary["calibration"]["noise"]["standard deviation"]
+
+    assert noise(recording.measurements("all"), None) == pytest.approx(1e-3 / 5, rel=0.15)
+    one, rest = recording.measurements(1), recording.measurements("2-25")
+    assert noise(one, rest) == pytest.approx(1e-3 * (1 + 1 / 24) ** 0.5, rel=0.15)
+    assert noise(one, None) < 1e-4
+
+
+def test_only_a_smooth_truth_gets_the_smoother_prior(disk):
+    def wave(x):
+        return np.exp(0.4 * np.sin(2 * x[0] + x[1]))
+
+    smooth, lone, water = scenes(disk.domain.refined(), wave, ball((0.4, 0.3), 0.12, 3), 1.0)
+    chosen, truth = against(disk, smooth, water), disk.domain.values(wave)
+    assert chosen.summary["settings"]["prior"]["smoothness"] == 2.5
+    assert ((chosen.arrays["lower"] < truth) & (truth < chosen.arrays["upper"])).mean() > 0.92
+    assert against(disk, lone, water).summary["settings"]["prior"]["smoothness"] == 1.5
+    stated = eitfx.GaussianPrior(disk.domain, terms=100, smoothness=1.5)
+    kept = eitfx.reconstruct(disk, smooth, reference=water, prior=stated, sampling=LAPLACE)
+    assert kept.summary["settings"]["prior"]["smoothness"] == 1.5
+    assert chosen.arrays["std"].mean() < 0.7 * kept.arrays["std"].mean()
+
+
+def test_a_mesh_that_cannot_be_corrected_is_told(disk, monkeypatch):
+    monkeypatch.setattr("eitfx.calibration.correction.fits_easily", lambda _, p, __: p == 1)
+    result = against(disk, *scenes(disk.domain, 1.0), None, terms=20)
+    assert any("mesh's own error is not in" in note for note in result.summary["notes"])

@@ -7,6 +7,7 @@ from conftest import CASES, relative_error
 import eitfx
 from eitfx.base.fronts import behind
 from eitfx.forward.depth import depth_effects
+from eitfx.forward.model import reshaped
 from eitfx.forward.moving import MovingModel
 from eitfx.forward.shape import shape_jacobian
 from eitfx.geometry import motion
@@ -32,6 +33,20 @@ def test_the_shape_derivative_is_that_of_the_moved_model(name, degree, request):
         # Only an uneven stretch within an electrode is left out.
         assert relative_error(J @ step, (R[0] - R[1]) / 2) < 0.02
     np.testing.assert_array_equal(domain.mesh.geometry.x[:, : domain.dimension], x)
+
+
+@pytest.mark.parametrize(
+    ("name", "solver"), [("small", "batched"), ("box", "batched"), ("box", "ksp")]
+)
+def test_a_reshaped_model_is_the_moved_one(name, solver, request):
+    domain, rng = request.getfixturevalue(name), np.random.default_rng(0)
+    model, modes = eitfx.Model(domain, 0.05, solver=solver), motion.outline_modes(domain)
+    x = domain.points + (modes @ rng.normal(0, 0.03, modes.shape[1])).reshape(domain.points.shape)
+    sigma, factor = np.exp(rng.normal(size=(2, len(domain.cells))))
+    before, R = model.resistance(sigma), reshaped(model, x, factor).resistance(sigma)
+    exact = MovingModel(domain, 1).resistance(sigma * factor, model.contact_impedance, x)
+    assert relative_error(R, exact) < 1e-9
+    np.testing.assert_array_equal(model.resistance(sigma), before)
 
 
 def test_an_electrode_slides_along_the_wall_and_the_others_stay(small):

@@ -6,8 +6,9 @@ from conftest import slope
 
 import eitfx
 from eitfx.base.fronts import behind
+from eitfx.forward import batched
 from eitfx.posterior.likelihood import compress
-from eitfx.posterior.posterior import Posterior
+from eitfx.posterior.posterior import Directions, Posterior
 from eitfx.posterior.unknowns import Unknowns
 
 PRIORS = {
@@ -19,11 +20,13 @@ PRIORS = {
 
 
 @pytest.mark.parametrize("kind", PRIORS)
-@pytest.mark.parametrize(("name", "degree", "solver"), [("small", 2, "ksp"), ("box", 1, "batched")])
-def test_taylor(kind, name, degree, solver, request):
+@pytest.mark.parametrize(
+    ("name", "degree", "solver", "beyond"), [("small", 2, "ksp", -9), ("box", 1, "batched", 0.5)]
+)
+def test_taylor(kind, name, degree, solver, beyond, request):
     domain, rng = request.getfixturevalue(name), np.random.default_rng(0)
     model, protocol = eitfx.Model(domain, degree=degree, solver=solver), eitfx.Protocol.named(8)
-    scaled = domain.midpoints[:, 0] > 0.5
+    scaled = domain.midpoints[:, 0] > beyond
     unknowns = Unknowns(
         behind(PRIORS[kind](domain)), domain.values(2.0), np.full(8, 0.1), scaled, True
     )
@@ -33,3 +36,22 @@ def test_taylor(kind, name, degree, solver, request):
     h = np.geomspace(1e-2, 1e-4, 5)[:, None]
     remainder = posterior.residual(y + h * direction) - r - h * (J @ direction)
     assert slope(h[:, 0], np.linalg.norm(remainder, axis=1)) == pytest.approx(2, abs=0.03)
+    few = rng.normal(size=(len(y), 3))
+    np.testing.assert_allclose(
+        posterior.linearise(y[None], Directions(few))[1][0], J @ few, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize(("local", "electrodes"), [(3, 2), (4, 9), (10, 32)])
+def test_the_kernel_has_the_energies_of_numpy(local, electrodes, monkeypatch):
+    rng = np.random.default_rng(0)
+    slopes = rng.normal(size=(7, 3, local))
+    slopes -= slopes.mean(axis=2, keepdims=True)
+    given = (
+        rng.normal(size=(20, electrodes)),
+        rng.integers(20, size=(7, local)),
+        slopes.transpose(0, 2, 1) @ slopes,
+    )
+    compiled = batched.energies(*given)
+    monkeypatch.setattr(batched, "kernel", lambda: "there is none")
+    np.testing.assert_allclose(compiled, batched.energies(*given), atol=1e-12)

@@ -1,0 +1,72 @@
+"""Public measurements from other labs than those that the defaults began with."""
+
+import pytest
+from conftest import STUDIES, inclusions
+
+import eitfx
+
+LAPLACE = eitfx.Sampling(proposal="laplace")
+ADJACENT = eitfx.Protocol.named(16, "adjacent", "adjacent")
+
+
+def ottawa(folder, file, variable):
+    path = folder / "ottawa" / file
+    return eitfx.read_measurements(path, ADJACENT, variable=variable, magnitudes=True)
+
+
+@pytest.fixture(scope="module")
+def rubber(public_data):
+    """A scene in Ottawa's rubber tank, against the round and empty one."""
+    model = eitfx.Model(eitfx.disk(1.0, electrodes=16, width=0.1))
+
+    def scene(k):
+        return ottawa(public_data, "ottawa_2dphantom_data_2008.mat", f"phantomdata_{k}")
+
+    return lambda k: eitfx.reconstruct(model, scene(k), reference=scene(20), sampling=LAPLACE)
+
+
+@pytest.mark.parametrize(
+    ("k", "squeeze"), [(23, 0.2), pytest.param(26, 0.1, marks=pytest.mark.slow)]
+)
+def test_a_squeeze_is_an_outline_and_no_object(k, squeeze, rubber):
+    result = rubber(k)
+    assert (inclusions(result), result.summary["warnings"][1:]) == ([], [])
+    assert result.summary["calibration"]["moved"] > squeeze
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("k", "kind"), [(21, 1), (22, 2), (24, 1), (27, 1)])
+def test_glass_and_metal_are_the_largest_objects(k, kind, rubber):
+    result = rubber(k)
+    resistive, conductive = (result.domain.volumes @ (result.arrays["labels"] == n) for n in (1, 2))
+    assert resistive > 3 * conductive if kind == 1 else conductive > 3 * resistive
+
+
+def test_a_pail_is_doubted_as_a_disk(public_data):
+    model = eitfx.Model(eitfx.disk(15.0, electrodes=16, width=1.0))
+    water = ottawa(public_data, "avgdata_ph1t1.mat", "vvRef")
+    result = eitfx.reconstruct(model, water, sampling=LAPLACE)
+    assert "deeper than its electrodes" in result.summary["doubts"][1]
+    assert result.summary["calibration"]["depth"] == pytest.approx(26, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_pail_with_its_depth_is_trusted_and_empty(public_data):
+    domain = eitfx.cylinder(15.0, 26.0, electrodes=16, diameter=1.0)
+    water = ottawa(public_data, "avgdata_ph1t1.mat", "vvRef")
+    result = eitfx.reconstruct(eitfx.Model(domain), water)
+    assert (result.summary["doubts"], inclusions(result)) == ([], [])
+
+
+@pytest.mark.slow
+def test_act5_has_its_water_and_all_its_injections(public_data):
+    data, water = (
+        str(public_data / "act5" / f"ACT5_05282021_100_{scene}_opt_gr.mat")
+        for scene in ("1targ", "saline")
+    )
+    keys = {"data.file": data, "data.reference": water, "sampling.proposal": "laplace"}
+    summary = eitfx.Study(STUDIES / "act5.toml", keys).reconstruct().summary
+    water = summary["unknowns"]["background"]
+    assert water["mean"] == pytest.approx(2.4e-4, rel=0.25)
+    assert water["lower"] < 2.4e-4 < water["upper"]
+    assert (summary["calibration"]["left_out"], summary["doubts"][1:]) == ([], [])
