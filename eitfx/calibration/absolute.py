@@ -7,9 +7,11 @@ from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.correction import Correction
 from eitfx.calibration.sources.common_mode import leak_of
+from eitfx.calibration.sources.contacts import loose_impedance
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements, scatter_of
 from eitfx.measurements.noise import Noise, covariance_of
+from eitfx.measurements.protocol import on_driven
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -31,6 +33,9 @@ def absolute(
         fit = fit_background(model, data, background, Freedom())
         background = fit.background
         z = np.full_like(fit.impedance, np.median(fit.impedance)) if contacts else fit.impedance
+        if contacts and better.better is not None and not on_driven(data.protocol).any():
+            # Such readings hardly see the contacts, and any object may have driven them wild.
+            z = z.clip(max=loose_impedance(better.body(background, z)))
     unknowns = Unknowns(prior, background, z, free if free.any() else None, contacts)
     covariance = None if noise is None else covariance_of(noise, data.voltages)
     scatter = scatter_of(data)

@@ -7,7 +7,8 @@ from eitfx.calibration.sources.source import Source
 
 _QUIETER = "A larger current, or averaging more frames, would lower it."
 _UNEXPLAINED = (
-    "Nothing in the lab, while it is the 1 or 2% of the signal that any model is allowed."
+    "Every model is given an error of 1 or 2% of the signal, and a better instrument will not "
+    "lower that. If the fit needs more, check the geometry and the prior."
 )
 
 

@@ -28,6 +28,7 @@ class Reference:
         over_model: Its size over theirs.
         data_over_reference: The size of the data over its own.
         swapped: Whether the data look much more like the background than it does.
+        contradiction: The background that it suggests over the stated one, if they disagree.
     """
 
     background: float
@@ -38,6 +39,7 @@ class Reference:
     over_model: float
     data_over_reference: float
     swapped: bool
+    contradiction: float | None = None
 
     @property
     def missed(self) -> bool:
@@ -61,6 +63,7 @@ class Calibration:
         warnings: What else needs attention.
         notes: What was assumed in reading the data and the reference.
         depth: That of a body that is described as planar, if the readings show one.
+        crossed: Two electrodes, numbered from 1, whose leads seem to be exchanged.
         level_error: The error of the logarithm of the background that the ``data`` cannot show.
         scatter: The standard deviations of their noise, as far as repeated frames show it.
     """
@@ -76,6 +79,7 @@ class Calibration:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     depth: Depth | None = None
+    crossed: tuple[int, int] | None = None
     level_error: float = 0.0
     scatter: Floats | None = None
 

@@ -54,8 +54,8 @@ class Correction:
     waves: Mapping[str, Floats]
     start: Shape
     built: Shape
+    known: Floats
     base: Weights = field(default_factory=dict)
-    known: Floats | float = 0.0
     notes: tuple[str, ...] = ()
 
     def body(self, sigma: Floats, z: Floats, *, contacts: bool = False) -> Body:
@@ -142,5 +142,6 @@ def correction(model: Model, sources: Sequence[Source[Body]]) -> Correction:
     reason = "it is too large for quadratic elements" if usual else "the form is not the usual one"
     notes = (_UNCORRECTED.format(reason),) if finer and 2 not in degrees else ()
     better = MovingModel(domain, degrees[0]) if degrees else None
+    known = packed(np.zeros((domain.electrodes, domain.electrodes)))
     described = Shape(domain.points, np.ones(len(domain.cells)))
-    return Correction(model, better, motions, waves, described, described, notes=notes)
+    return Correction(model, better, motions, waves, described, described, known, notes=notes)

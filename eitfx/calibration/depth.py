@@ -28,7 +28,9 @@ from eitfx.posterior.evidence import DECISIVE, Bounds, Covariance, Inverse, maxi
 
 _DEPTHS = np.geomspace(0.2, 4, 60)  # in radii
 _WORST_FIT = 0.1  # of the readings: what a depth may leave unexplained
-_GRAVE = 0.1  # its share of the readings; with 16 electrodes, a depth of about 0.7 radii
+# Its share of the readings: below the first, it only stands in for some other error. With 16
+# electrodes the second is a depth of about 0.7 radii.
+_SLIGHT, _GRAVE = 0.02, 0.1
 # The gain in evidence from which a grave depth counts. In benchmarks/honesty.py, deep tanks without
 # a reference often gain only 4 to 8, and layers seldom do.
 _LIKELY = 4.0
@@ -93,4 +95,5 @@ def recognise_depth(
     ring = Protocol.named(domain.electrodes, "adjacent", "adjacent")
     added = readings_of(ring, effects[k])
     found = Depth(float(depths[k]), effects[k], rms(added) / rms(added + ring.readings(R)))
-    return found if deep > flat + (_LIKELY if found.grave else DECISIVE) else None
+    shown = found.share > _SLIGHT and deep > flat + (_LIKELY if found.grave else DECISIVE)
+    return found if shown else None

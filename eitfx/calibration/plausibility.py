@@ -1,6 +1,7 @@
 """What a file left open, and mistakes in how it was described, from a homogeneous body."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from eitfx.measurements.usual import arrangements, distance, in_toml, usual_prot
 # Data nearer than this to a homogeneous body are not questioned. A mistaken skip is the subtlest
 # mistake, and up to skip-5 it is 0.04 or more away, with 16 electrodes or 32.
 _NEAR_SIGN, _NEAR_PROTOCOL = 0.1, 0.03
+_CROSSED = 2  # times nearer. No body turns the readings between two electrodes round
+_MOST_LEADS = 64  # trying all pairs takes the fifth power of their number
 _FAINT = 0.1  # of the median reading: an object can turn the sign of one that is smaller
 
 
@@ -54,6 +57,22 @@ def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]
             return data, warnings
     warnings.append(f"{data.name} has the opposite polarity to the protocol, and was negated.")
     return replace(data, voltages=-data.voltages), warnings
+
+
+def crossed_leads(model: Model, data: Measurements) -> tuple[int, int] | None:
+    """Two electrodes, numbered from 1, whose exchange explains the ``data`` far better."""
+    R = model.resistance(1.0, typical_impedance(model))
+    claimed = distance(data.voltages, data.protocol.readings(R))
+    if claimed <= _NEAR_SIGN or len(R) > _MOST_LEADS:
+        return None
+
+    def exchanged(pair: tuple[int, int]) -> float:
+        order = np.arange(len(R))
+        order[list(pair)] = pair[::-1]
+        return distance(data.voltages, data.protocol.readings(R[np.ix_(order, order)]))
+
+    a, b = min(combinations(range(len(R)), 2), key=exchanged)
+    return (a + 1, b + 1) if exchanged((a, b)) < claimed / _CROSSED else None
 
 
 def _require_best_protocol(data: Measurements, R: Floats) -> None:

@@ -15,7 +15,7 @@ from eitfx.calibration.correction import Errors, correction
 from eitfx.calibration.depth import Depth, recognise_depth
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
-from eitfx.calibration.plausibility import plausible
+from eitfx.calibration.plausibility import crossed_leads, plausible
 from eitfx.calibration.reference import by_reference
 from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
@@ -69,7 +69,7 @@ class Problem:
         """Whether the model is so far from the data that no care in sampling would pay."""
         fit, c = self.fit, self.calibration
         mistaken = c.reference is not None and (c.reference.missed or c.reference.swapped)
-        mistaken |= c.too_deep or not self.settled
+        mistaken |= c.too_deep or c.crossed is not None or not self.settled
         return mistaken or c.too_many_faults or bool(fit.swallowed) or not fit.within_noise
 
 
@@ -156,7 +156,10 @@ def _calibrate(
         warnings += more
     both = (("data", data), ("reference", reference))
     notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
-    return replace(c, warnings=(*warnings, *c.warnings), notes=(*notes, *better.notes))
+    crossed = next(filter(None, (crossed_leads(model, each) for _, each in both if each)), None)
+    return replace(
+        c, crossed=crossed, warnings=(*warnings, *c.warnings), notes=(*notes, *better.notes)
+    )
 
 
 def _problem(c: Calibration, allowed: Allowance, fitted: Callable[[Posterior], Tuned]) -> Problem:

@@ -17,11 +17,12 @@ from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements, scatter_of_change, subset
 from eitfx.measurements.matching import match
 from eitfx.measurements.noise import Noise, covariance_of, restricted
-from eitfx.measurements.protocol import grounded
+from eitfx.measurements.protocol import grounded, readings_of
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
 
 _MESH_ERROR = 0.015  # the least that a fitted conductivity is taken to be off by, unseen
+_CLEARLY = 3  # times its error: a level that is further from the stated one contradicts it
 _USUAL_MISS = 0.03  # a reference that a homogeneous body fits this well holds no object
 
 
@@ -58,6 +59,8 @@ def by_reference(
         covariance = covariance / (gains**2 if covariance.ndim == 1 else np.outer(gains, gains))
 
     scatter = scatter_of_change(data, subset(reference, its), ratio)
+    better = better.since(fit.background, fit.impedance, fit.weights)
+    expected = reference.protocol.readings(better.model.resistance(fit.background, fit.impedance))
     free = np.isnan(prior.background)
     shown = Reference(
         background=float(np.median(fit.background[free] if free.any() else fit.background)),
@@ -68,13 +71,12 @@ def by_reference(
         over_model=rms(reference.voltages) / rms(fit.linear.expected),
         data_over_reference=_size_ratio(data.voltages, before),
         swapped=_suspect(empty) and _swapped(model, data, reference, prior.background),
+        contradiction=None if free.any() else _contradiction(reference, expected, better, empty),
     )
     warnings = _poor_contacts(model, shown) if model.contact_impedance is None else []
     if not signal.any():
         warnings.append("The data are the same as the reference, so they show no change.")
     scaled = free if free.any() else None
-    better = better.since(fit.background, fit.impedance, fit.weights)
-    expected = reference.protocol.readings(better.model.resistance(fit.background, fit.impedance))
     return Calibration(
         Unknowns(prior, fit.background, fit.impedance, scaled, pinned=True),
         replace(data, voltages=ratio * expected[its] + signal, missing=missing),
@@ -90,6 +92,19 @@ def by_reference(
         * free.any(),
         scatter=None if scatter is None else scatter / fit.gains[its],
     )
+
+
+def _contradiction(
+    reference: Measurements, expected: Floats, better: Correction, empty: Empty
+) -> float | None:
+    """By the median reading, which neither the contacts nor an outline change much."""
+    if (each := empty.freedom.reading_gain) and each.least:
+        return None
+    protocol, measured = reference.protocol, reference.voltages
+    fitted = expected + readings_of(protocol, better.known)
+    factor = float(np.median(fitted[measured != 0] / measured[measured != 0]))
+    doubt = _CLEARLY * math.hypot(max(_MESH_ERROR, empty.unseen), empty.uneven)
+    return factor if factor > 0 and abs(math.log(factor)) > doubt else None
 
 
 def _suspect(empty: Empty) -> bool:

@@ -25,7 +25,9 @@ def _conductivity(result: Result, name: str) -> Scale:
     arrays = result.arrays
     center = float(np.median(arrays["background"]))
     shown = np.concatenate([arrays[key] for key in ("mean", "truth") if key in arrays])
-    reach = max(float(abs(np.log(shown / center)).max()), 1e-3)
+    # At least the usual uncertainty, or an empty tank's noise would fill the scale.
+    least = max(2 * float(np.median(arrays["std"] / arrays["mean"])), 1e-3)
+    reach = max(float(abs(np.log(shown / center)).max()), least)
     departure = np.log(arrays[name] / center)
     extremes = np.array([departure.min(), departure.max()])
     strong = extremes[abs(extremes) > 0.5 * abs(extremes).max()]

@@ -19,9 +19,11 @@ from eitfx.posterior.mode import laplace_evidence
 from eitfx.results.cells import Cells
 from eitfx.results.checks.check import Doubt, Facts, Topic
 from eitfx.results.nuisances import nuisances
+from eitfx.results.quantiles import weighted_quantiles
 from eitfx.results.result import FORMAT
 
 _NOTICEABLE = 0.02  # of the radius
+_DRIFTED = 1.3  # as a factor: near the least that makes an inclusion
 _VERDICTS = {
     True: "This result can be trusted.",
     False: "Do not trust this result as the posterior.",
@@ -81,6 +83,15 @@ def _warnings(facts: Facts) -> list[str]:
         warnings.append(
             f"The readings suggest a body about {depth.depth:.2g} deep with small electrodes, "
             f"which changes them by {depth.share:.0%} from a layer's. [mesh] depth would model it."
+        )
+    unknowns = facts.problem.posterior.unknowns
+    volumes = unknowns.prior.domain.volumes
+    (relative,) = unknowns.relative(facts.problem.mode.point[None])
+    usual = weighted_quantiles(relative[:, None], volumes / volumes.sum(), np.array([0.5])).item()
+    if unknowns.pinned and not 1 / _DRIFTED < usual < _DRIFTED:
+        warnings.append(
+            f"Most of the body conducts {usual:.2g} times as well as the background that the "
+            "reference gives. If the liquid has changed, the labels show that and not objects."
         )
     if failed:
         warnings.append(f"{failed:,} nodes failed to converge and have no weight.")

@@ -221,3 +221,44 @@ def test_a_mesh_that_cannot_be_corrected_is_told(disk, monkeypatch):
     monkeypatch.setattr("eitfx.calibration.correction.fits_easily", lambda _, p, __: p == 1)
     result = against(disk, *scenes(disk.domain, 1.0), None, terms=20)
     assert any("mesh's own error is not in" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize("stated", [0.9, 1.01, 1.3])
+def test_a_reference_can_contradict_the_stated_background(stated, disk):
+    data, water = scenes(disk.domain.refined(), 1.0, 1.0)
+    prior = eitfx.GaussianPrior(disk.domain, terms=20, background=stated)
+    found = doubts(eitfx.reconstruct(disk, data, reference=water, prior=prior, sampling=LAPLACE))
+    if stated == 1.01:
+        assert not found
+    else:
+        factor = float(found[0].split("suggests a background ")[1].split()[0])
+        assert factor * stated == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("pair", "reference"), [((3, 4), True), ((0, 9), False)])
+def test_crossed_leads_are_named(pair, reference, disk):
+    order = np.arange(16)
+    order[list(pair)] = pair[::-1]
+    wired = eitfx.Protocol(ADJACENT.currents[:, order], ADJACENT.probes[:, order], ADJACENT.pairs)
+    data, water = (
+        eitfx.Measurements(ADJACENT, scene.voltages)
+        for scene in scenes(disk.domain, ball((0.4, 0.3), 0.25, 0.2), 1.0, protocol=wired)
+    )
+    (doubt,) = doubts(against(disk, data, water if reference else None, terms=20))
+    assert f"electrodes {pair[0] + 1} and {pair[1] + 1} exchanged" in doubt
+
+
+def test_a_broad_bump_does_not_drive_unseen_contacts_wild(disk):
+    def bump(x):
+        return np.exp(np.exp(-(x[0] ** 2 + x[1] ** 2) / 0.64))
+
+    (data,) = scenes(disk.domain.refined(), bump)
+    result, truth = against(disk, data, None, errors={"depth": False}), disk.domain.values(bump)
+    assert np.median(result.summary["unknowns"]["contact_impedance"]["mean"]) < 0.1
+    covered = (result.arrays["lower"] < truth) & (truth < result.arrays["upper"])
+    assert np.average(covered, weights=disk.domain.volumes) > 0.85
+
+
+def test_another_liquid_is_told(disk):
+    data, water = scenes(disk.domain, lambda x: 2 * ball((0.4, 0.3), 0.25, 0.2)(x), 1.0)
+    assert "If the liquid has changed" in against(disk, data, water).summary["warnings"][-1]

@@ -24,7 +24,7 @@ def swallowed(facts: Facts) -> Doubt | None:
         return None
     return model_misses(
         f"no conductivity of the prior explains {share:.0%} of their departure from the background",
-        "Check the electrodes' positions and order, and the prior.",
+        "Check the electrodes' positions and order, the prior, and any noise that is stated.",
     )
 
 
@@ -43,7 +43,8 @@ def large_residuals(facts: Facts) -> Doubt | None:
         return None
     return model_misses(
         f"the residuals are {fit.relative_residual:.0%} of the voltages",
-        "Check the geometry, the electrodes' order and the units.",
+        "Check the geometry, the electrodes' order, the units, and any contact impedance that is "
+        "stated. An object that nearly blocks the current can do this too.",
     )
 
 
@@ -52,6 +53,6 @@ def misfit(facts: Facts) -> Doubt | None:
         return None
     return model_misses(
         f"residuals are {fit.misfit:.3g} times the noise, so the margins are too narrow",
-        "Check the noise level, the electrodes' positions and contact impedances, and the prior; "
-        "or give a reference measurement.",
+        "Check the noise level, the electrodes' positions and contact impedances, and the prior"
+        + ("." if facts.problem.calibration.reference else "; or give a reference measurement."),
     )

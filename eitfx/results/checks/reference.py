@@ -3,6 +3,17 @@
 from eitfx.results.checks.check import Doubt, Facts, model_misses
 
 
+def contradicts(facts: Facts) -> Doubt | None:
+    reference = facts.problem.calibration.reference
+    if reference is None or (factor := reference.contradiction) is None:
+        return None
+    return model_misses(
+        f"the reference suggests a background {factor:.3g} times the stated one",
+        "Leave out [prior] background, or check it, the currents and the units. In 2D it is the "
+        "conductivity times the layer's thickness.",
+    )
+
+
 def missed(facts: Facts) -> Doubt | None:
     reference = facts.problem.calibration.reference
     if reference is None or not reference.missed:
