@@ -17,7 +17,14 @@ from eitfx.calibration.sources.source import Readings, Source, bounds
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements
-from eitfx.measurements.protocol import Protocol, design_matrix, grounded, grounds, readings_of
+from eitfx.measurements.protocol import (
+    Protocol,
+    design_matrix,
+    grounded,
+    grounds,
+    on_driven,
+    readings_of,
+)
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 
 LEAST_NOISE = 1e-4  # of the R.M.S. reading; estimates stay above it
@@ -116,7 +123,8 @@ class _Fitting:
             0 * measured if freedom.offset is None else readings_of(protocol, freedom.offset)
         )
         self.limits = {**dict.fromkeys(GAINS, (0.0, WORST_GAIN)), **bounds(freedom.errors)}
-        if freedom.errors:  # or wild contacts would stand in for a little of each
+        if freedom.errors and not on_driven(protocol).any():
+            # Contacts that are hardly seen would go wild, to stand in for a little of each error.
             self.limits["contacts"] = 0.0, _CONTACTS[1]
         if each := freedom.reading_gain:
             self.limits["relative"] = each.least, each.most
