@@ -118,13 +118,18 @@ def _swapped(model: Model, data: Measurements, reference: Measurements, backgrou
     ours, its = (
         fit_background(model, m, background, Freedom(gains=True)) for m in (data, reference)
     )
-    return its.miss > _USUAL_MISS and ours.miss < its.miss / 2
+    # A loose electrode's large readings are easy to fit, and would dilute the data's miss.
+    ours_tail, its_tail = (rms(m.voltages) / (_usual(m.voltages) or 1) for m in (data, reference))
+    return its.miss > _USUAL_MISS and ours.miss * max(ours_tail / its_tail, 1) < its.miss / 2
+
+
+def _usual(voltages: Floats) -> float:
+    """By a quantile, so that a loose electrode or a bad channel does not pass for another unit."""
+    return float(np.quantile(abs(voltages), 0.6))
 
 
 def _size_ratio(data: Floats, reference: Floats) -> float:
-    """By a quantile, so that a loose electrode or a bad channel does not pass for another unit."""
-    sizes = np.quantile(np.abs([data, reference]), 0.6, axis=1)
-    return float(sizes[0] / sizes[1]) if sizes.all() else 1.0
+    return _usual(data) / _usual(reference) if _usual(data) and _usual(reference) else 1.0
 
 
 def _poor_contacts(model: Model, shown: Reference) -> list[str]:

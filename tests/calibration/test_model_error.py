@@ -262,3 +262,11 @@ def test_a_broad_bump_does_not_drive_unseen_contacts_wild(disk):
 def test_another_liquid_is_told(disk):
     data, water = scenes(disk.domain, lambda x: 2 * ball((0.4, 0.3), 0.25, 0.2)(x), 1.0)
     assert "If the liquid has changed" in against(disk, data, water).summary["warnings"][-1]
+
+
+def test_loose_electrodes_are_not_taken_for_swapped_files(disk):
+    full = eitfx.Protocol.named(16, "adjacent", "adjacent", include_driven=True)
+    floor, z = ball((-0.3, 0.3), 0.5, 0.1), np.where(np.arange(16) % 8 == 6, 20, 0.02)
+    (water,) = scenes(disk.domain, floor, protocol=full)
+    data = eitfx.simulate(eitfx.Model(disk.domain, z), full, floor, noise=NOISE, seed=1)
+    assert not any("swapped" in doubt for doubt in doubts(against(disk, data, water, terms=20)))
