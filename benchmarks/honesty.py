@@ -1,7 +1,7 @@
 """Is eitfx right when it says "trusted"? Reconstruct random labs at default settings, and count.
 
 Each lab's outcome is a line in FOLDER/NAME.jsonl, so a run goes on where it stopped, and several
-may share the labs: --labs 0 300 2 and --labs 1 300 2. Measurements are kept in FOLDER.
+may share the labs: --labs 0 200 2 and --labs 1 200 2. Measurements are kept in FOLDER.
 """
 
 import argparse
@@ -75,7 +75,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--name", default="outcomes")
-    parser.add_argument("--labs", type=int, nargs="+", default=[300], help="as for range()")
+    parser.add_argument("--labs", type=int, nargs="+", default=[200], help="as for range()")
     parser.add_argument("--proposal", default="auto", help='"laplace" for a quick look')
     parser.add_argument("--small", action="store_true", help="only layers with up to 16 electrodes")
     options = parser.parse_args()
