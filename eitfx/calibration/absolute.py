@@ -6,8 +6,8 @@ from eitfx.base.arrays import Floats
 from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.correction import Correction
+from eitfx.calibration.plausibility import loose_impedance
 from eitfx.calibration.sources.common_mode import leak_of
-from eitfx.calibration.sources.contacts import loose_impedance
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements, scatter_of
 from eitfx.measurements.noise import Noise, covariance_of
@@ -35,7 +35,7 @@ def absolute(
         z = np.full_like(fit.impedance, np.median(fit.impedance)) if contacts else fit.impedance
         if contacts and better.better is not None and not on_driven(data.protocol).any():
             # Such readings hardly see the contacts, and any object may have driven them wild.
-            z = z.clip(max=loose_impedance(better.body(background, z)))
+            z = z.clip(max=loose_impedance(model, float(np.median(background))))
     unknowns = Unknowns(prior, background, z, free if free.any() else None, contacts)
     covariance = None if noise is None else covariance_of(noise, data.voltages)
     scatter = scatter_of(data)

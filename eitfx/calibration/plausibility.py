@@ -30,13 +30,23 @@ def typical_impedance(model: Model) -> float:
     return 0.02 * float(np.mean(widths))
 
 
+def loose_impedance(model: Model, conductivity: float) -> float:
+    """A contact impedance that is a fault. Its effect is then far from linear."""
+    return 10 * typical_impedance(model) / conductivity
+
+
+def homogeneous(model: Model) -> Floats:
+    """The resistance matrix of a body of conductivity 1, with good contacts."""
+    return model.resistance(1.0, typical_impedance(model))
+
+
 def _far_better(other: float, claimed: float, near: float = _NEAR_SIGN) -> bool:
     return claimed > near and other < min(claimed / 4, 0.4)
 
 
-def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]]:
+def plausible(model: Model, data: Measurements, R: Floats) -> tuple[Measurements, list[str]]:
     """``data`` with their signs, and warnings; unless a known mistake explains them far better
-    than what they claim to be."""
+    than what they claim to be. ``R`` is `homogeneous`."""
     protocol = data.protocol
     require_electrodes(model, protocol, data.name)
     warnings = [f"{data.name}: {warning}" for warning in behind(data).warnings]
@@ -45,7 +55,6 @@ def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]
         warnings.append(
             f"{data.name} never uses electrode {protocol.electrodes}; is the count right?"
         )
-    R = model.resistance(1.0, typical_impedance(model))
     expected = protocol.readings(R)
     with located(data.name):
         if not data.voltages.any():
@@ -59,9 +68,8 @@ def plausible(model: Model, data: Measurements) -> tuple[Measurements, list[str]
     return replace(data, voltages=-data.voltages), warnings
 
 
-def crossed_leads(model: Model, data: Measurements) -> tuple[int, int] | None:
+def crossed_leads(data: Measurements, R: Floats) -> tuple[int, int] | None:
     """Two electrodes, numbered from 1, whose exchange explains the ``data`` far better."""
-    R = model.resistance(1.0, typical_impedance(model))
     claimed = distance(data.voltages, data.protocol.readings(R))
     if claimed <= _NEAR_SIGN or len(R) > _MOST_LEADS:
         return None

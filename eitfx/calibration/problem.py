@@ -15,7 +15,7 @@ from eitfx.calibration.correction import Errors, correction
 from eitfx.calibration.depth import Depth, recognise_depth
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
-from eitfx.calibration.plausibility import crossed_leads, plausible
+from eitfx.calibration.plausibility import crossed_leads, homogeneous, plausible
 from eitfx.calibration.reference import by_reference
 from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
@@ -146,17 +146,17 @@ def _calibrate(
     noise: Noise | None,
     allowed: Allowance,
 ) -> Calibration:
-    data, warnings = plausible(model, data)
+    data, warnings = plausible(model, data, R := homogeneous(model))
     better = correction(model, [s for s in allowed.model if s.on_data or reference is not None])
     if reference is None:
         c = absolute(model, data, prior, noise, better)
     else:
-        reference, more = plausible(model, reference)
+        reference, more = plausible(model, reference, R)
         c = by_reference(model, data, reference, prior, noise, allowed, better)
         warnings += more
     both = (("data", data), ("reference", reference))
     notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
-    crossed = next(filter(None, (crossed_leads(model, each) for _, each in both if each)), None)
+    crossed = next(filter(None, (crossed_leads(each, R) for _, each in both if each)), None)
     return replace(
         c, crossed=crossed, warnings=(*warnings, *c.warnings), notes=(*notes, *better.notes)
     )

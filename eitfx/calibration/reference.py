@@ -11,7 +11,7 @@ from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration, Reference
 from eitfx.calibration.correction import Correction
 from eitfx.calibration.empty import Empty, fit_empty
-from eitfx.calibration.plausibility import typical_impedance
+from eitfx.calibration.plausibility import loose_impedance
 from eitfx.calibration.sources.common_mode import leak_of
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements, scatter_of_change, subset
@@ -134,7 +134,7 @@ def _size_ratio(data: Floats, reference: Floats) -> float:
 
 def _poor_contacts(model: Model, shown: Reference) -> list[str]:
     ratios = shown.impedance / np.median(shown.impedance)
-    high = shown.impedance * shown.background > 10 * typical_impedance(model)
+    high = shown.impedance > loose_impedance(model, shown.background)
     return [
         f"Electrode {k + 1} looks loose in the reference: its contact impedance is "
         f"{ratios[k]:.0f} times the median. The model allows for it."

@@ -10,7 +10,7 @@ from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.correction import Errors
 from eitfx.calibration.faults import LinearFit, find_faults
-from eitfx.calibration.sources.contacts import loose_impedance
+from eitfx.calibration.plausibility import loose_impedance
 from eitfx.calibration.sources.source import Body, effects
 from eitfx.measurements.protocol import design_matrix, grounded, grounds, narrowed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
@@ -32,7 +32,7 @@ def screened(c: Calibration, allowed: Allowance) -> Screened:
     body = replace(body, offset=c.correction.offset(body.sigma, body.z, {}, {}))
     errors = effects([source for source in allowed.model if source.on_data], body)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
-    loose = -body.by_contacts * loose_impedance(body)
+    loose = -body.by_contacts * loose_impedance(model, float(np.median(body.sigma)))
 
     def linearised(readings: Ints) -> LinearFit:
         protocol, size = narrowed(c.data.protocol, readings), abs(expected[readings])

@@ -39,20 +39,24 @@ def average(content: Content, at: Ints) -> Average:
         return grounded(content.protocol, np.nan_to_num(content.readings(rows)))
 
     first, total, counts, squares = previous, 0 * np.nan_to_num(previous), 0, 0.0
-    steps = np.zeros(len(content.protocol))
+    steps, pairs = np.zeros((2, len(content.protocol)))
     for rows in content.frames.batches(at, len(first)):
         total, counts = total + np.nansum(rows, axis=0), counts + (~np.isnan(rows)).sum(axis=0)
         squares += float((change(rows - first) ** 2).sum())
-        steps += (change(np.diff(rows, axis=0, prepend=previous[None])) ** 2).sum(axis=0)
+        differences = np.diff(rows, axis=0, prepend=previous[None])
+        steps += (change(differences) ** 2).sum(axis=0)
+        pairs += np.isfinite(content.readings(differences)).sum(axis=0)
         previous = rows[-1]
     enough = np.asarray(counts) >= (len(at) if content.protocol.floating else 1)
     mean = np.where(enough, total / np.maximum(counts, 1), np.nan)
 
     variance = max(squares - len(at) * float((change(mean - first) ** 2).sum()), 0) / (len(at) - 1)
     spread = float(np.sqrt(variance) / (np.linalg.norm(change(mean)) or 1))
-    noise = steps / (2 * (len(at) - 1))
+    pairs = (pairs - np.isfinite(content.readings(first))).clip(0)  # less the first frame's own
+    noise = steps / (2 * pairs.clip(1))
     drifted = len(at) >= _FEWEST and spread > _HARMLESS and variance > _DRIFTED**2 * noise.sum()
     if drifted or len(at) < _FEWEST or not noise.any():
         return Average(mean, spread, bool(drifted))
-    pooled = (len(at) * noise + _POOLED * np.median(noise)) / (len(at) + _POOLED)
+    frames = pairs + (pairs > 0)
+    pooled = (frames * noise + _POOLED * np.median(noise[pairs > 0])) / (frames + _POOLED)
     return Average(mean, spread, False, np.sqrt(pooled))

@@ -62,10 +62,11 @@ class _Matern(LogLinear):
 
     def rival(self, y: Floats) -> tuple["_Matern", Floats] | None:
         """Not for a lone anomaly, which no data can tell from a smaller and stronger object."""
+        if self.smoother is None:
+            return None
         field = self.basis @ y
         departure = abs(field - np.average(field, weights=self.volumes))
-        lone = departure.max() ** 2 > _LONE**2 * np.average(departure**2, weights=self.volumes)
-        if self.smoother is None or lone:
+        if departure.max() ** 2 > _LONE**2 * np.average(departure**2, weights=self.volumes):
             return None
         basis = (other := self.smoother()).basis
         gram = basis.T @ basis + 1e-3 * len(basis) * np.eye(len(y))

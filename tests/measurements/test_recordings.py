@@ -98,3 +98,11 @@ def test_dead_channels(name, dead, value, scenes):
     protocol, voltages = PROTOCOLS[name], PROTOCOLS[name].readings(scenes[0])
     assert dead_parts(protocol, voltages) == []
     assert dead_parts(protocol, np.where(protocol.pairs[:, 1] == 3, value, voltages)) == [dead]
+
+
+def test_a_reading_that_is_often_missing_has_the_scatter_of_the_others(scenes):
+    rng = np.random.default_rng(0)
+    frames = ADJACENT.readings(scenes[0]) + 1e-4 * rng.normal(size=(400, len(ADJACENT)))
+    frames[:, :20][rng.random((400, 20)) < 0.5] = np.nan
+    scatter = behind(eitfx.Recording(ADJACENT, frames).measurements("all")).scatter
+    assert (scatter[:20].mean(), scatter[20:].mean()) == pytest.approx((1e-4, 1e-4), rel=0.05)

@@ -1,7 +1,5 @@
 """The common-mode voltage that the channels let through."""
 
-import math
-
 import numpy as np
 
 from eitfx.base.arrays import Floats
@@ -39,5 +37,5 @@ def _by_electrode(r: Readings) -> Floats | None:
 
 _ADVICE = "Check the grounding, and that the contacts are alike."
 
-BY_INJECTION = Source("common mode by injection", _by_injection, _ADVICE, math.inf)
-BY_ELECTRODE = Source("common mode by electrode", _by_electrode, _ADVICE, math.inf)
+BY_INJECTION = Source("common mode by injection", _by_injection, _ADVICE)
+BY_ELECTRODE = Source("common mode by electrode", _by_electrode, _ADVICE)

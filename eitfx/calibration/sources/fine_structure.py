@@ -1,7 +1,5 @@
 """Structure finer than the prior can draw, as white noise in log σ."""
 
-import math
-
 import numpy as np
 
 from eitfx.base.arrays import Floats
@@ -21,5 +19,4 @@ FINE_STRUCTURE = Source(
     "fine structure",
     _effect,
     "A prior with more terms or a shorter length would draw more of it.",
-    math.inf,
 )

@@ -1,7 +1,5 @@
 """A gain for each injection, and for each channel."""
 
-import math
-
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
@@ -38,4 +36,4 @@ INJECTION_ON_CHANGE = _gain("injection", "change", _CURRENTS)
 CHANNEL_ON_CHANGE = _gain("channel", "change", _CHANNELS)
 
 # A reference shows it, and the change is divided by it, so that nothing of it is left in the data.
-READING_GAIN: Source[Readings] = Source("reading gain", lambda _: None, _CHANNELS, math.inf)
+READING_GAIN: Source[Readings] = Source("reading gain", lambda _: None, _CHANNELS)

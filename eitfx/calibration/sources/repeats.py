@@ -1,7 +1,5 @@
 """The noise that repeated frames have shown."""
 
-import math
-
 from eitfx.calibration.sources.source import Readings, Source
 
 # In units of what the frames show. It is never less, and reciprocity may show it to be more.
@@ -9,6 +7,5 @@ REPEATS: Source[Readings] = Source(
     "repeats",
     lambda r: r.scatter,
     "This is the noise between frames, and averaging more of them would lower it.",
-    most=math.inf,
     least=1.0,
 )

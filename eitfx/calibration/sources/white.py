@@ -1,7 +1,5 @@
 """Noise that is independent from reading to reading."""
 
-import math
-
 import numpy as np
 
 from eitfx.calibration.sources.source import Readings, Source
@@ -12,14 +10,12 @@ ABSOLUTE: Source[Readings] = Source(
     "absolute",
     lambda r: np.ones(len(r.voltages)),
     "A larger current, or averaging more frames, would lower it.",
-    math.inf,
 )
 OF_READING: Source[Readings] = Source(
-    "relative to the reading", lambda r: abs(r.voltages), _AVERAGE, math.inf
+    "relative to the reading", lambda r: abs(r.voltages), _AVERAGE
 )
 OF_CHANGE: Source[Readings] = Source(
     "relative to the change",
     lambda r: None if r.change is None else abs(r.change),
     _AVERAGE,
-    math.inf,
 )
