@@ -2,6 +2,7 @@
 
 Each lab's outcome is a line in FOLDER/NAME.jsonl, so a run goes on where it stopped, and several
 may share the labs: --labs 0 200 2 and --labs 1 200 2. Measurements are kept in FOLDER.
+Labs from 1000 on have objects, and give FOLDER/NAME.png, the reliability of the pixels.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from labs import draw_lab
+from objects import compare, draw_reliability, reliability, resolvable
 
 import eitfx
 
@@ -22,12 +24,16 @@ def outcome(lab, scenes, proposal="auto"):
     """A Laplace approximation counts as trusted if being one is its only doubt."""
     began, domain = time.perf_counter(), lab.domain()
     data, water = (eitfx.Measurements(lab.protocol, voltages) for voltages in scenes)
+    newer = {"pixels": 32 if lab.depth else 96} if lab.things else {}
+    if hasattr(eitfx, "AutoPrior"):  # a named proposal would otherwise keep the smooth prior
+        newer["prior"] = eitfx.AutoPrior(domain)
     try:
         result = eitfx.reconstruct(
             eitfx.Model(domain),
             data,
             reference=water if lab.reference else None,
             sampling=eitfx.Sampling(proposal=proposal),
+            **newer,
         )
     except (eitfx.InputError, eitfx.SolverError) as error:
         return {"seed": lab.seed, "doubts": [str(error)], "faults": 0}
@@ -42,22 +48,30 @@ def outcome(lab, scenes, proposal="auto"):
         "labelled": weights @ (arrays["labels"] > 0),
         "faults": len(summary["calibration"]["left_out"]) + loose,
         "seconds": time.perf_counter() - began,
-    }
+        "contest": summary.get("contest", {}),
+        "found": len(summary.get("objects", [])),
+    } | (compare(lab, result) if lab.things else {})
 
 
 def figures(outcomes):
     """For each figure, the value of every lab that counts towards it."""
     rows = [(draw_lab(row["seed"]), row) for row in outcomes]
-    sound = [(lab, row) for lab, row in rows if not lab.fault]
+    objects = [(lab, row) for lab, row in rows if lab.things]
+    sure = [(lab, row) for lab, row in objects if not row["doubts"]]
+    held = [each for _, row in sure for each in row["held"]]
+    sound = [(lab, row) for lab, row in rows if not (lab.fault or lab.things)]
     trusted = [(lab, row) for lab, row in sound if not row["doubts"]]
     smooth = [row for lab, row in trusted if lab.strength]
     return {
         "trusted, of the labs without a gross fault": [not row["doubts"] for _, row in sound],
         "  coverage of smooth truths": [row["covered"] for row in smooth],
         "  log(upper / lower) for those": [row["width"] for row in smooth],
+        "  smooth truths with an object": [row.get("found", 0) > 0 for row in smooth],
         "  coverage of empty tanks": [row["covered"] for lab, row in trusted if not lab.strength],
         "  empty tanks with an object": [
-            row["labelled"] > _OBJECT for lab, row in trusted if not lab.strength
+            row["labelled"] > _OBJECT or row.get("found", 0) > 0
+            for lab, row in trusted
+            if not lab.strength
         ],
         "  with a false fault": [row["faults"] > 0 for _, row in trusted],
         "faults that are missed": [
@@ -67,6 +81,16 @@ def figures(outcomes):
         ],
         "deep tanks trusted as disks": [
             not row["doubts"] for lab, row in rows if lab.fault == "deep"
+        ],
+        "trusted, of the labs with objects": [not row["doubts"] for _, row in objects],
+        "  coverage inside objects": [row["inside"] for _, row in sure],
+        "  coverage of centres": [each["center"] for each in held],
+        "  coverage of sizes": [each["size"] for each in held],
+        "  log(upper / lower) for sizes": [each["size_width"] for each in held],
+        "  coverage of conductivities": [each["conductivity"] for each in held],
+        "  the right count": [row["found"] == len(lab.things) for lab, row in sure],
+        "  the right count, if resolvable": [
+            row["found"] == len(lab.things) for lab, row in sure if resolvable(lab)
         ],
     }
 
@@ -97,7 +121,11 @@ def main():
     for name, values in figures(done().values()).items():
         if values:
             error = np.std(values) / len(values) ** 0.5
-            print(f"{name:45} {np.mean(values):.3f} ± {error:.3f}  of {len(values)} labs")
+            print(f"{name:45} {np.mean(values):.3f} ± {error:.3f}  of {len(values)}")
+    if rows := [row for row in done().values() if "bins" in row and not row["doubts"]]:
+        for count, called, right in zip(*reliability(rows), strict=True):
+            print(f"{count:9.0f} pixels of probability {called:.3f}: {right:.3f} are in an object")
+        draw_reliability(rows, log.with_suffix(".png"))
 
 
 if __name__ == "__main__":

@@ -1,23 +1,22 @@
 """The score of demos/ktc2023.toml in the Kuopio Tomography Challenge 2023.
 
-    mpiexec -n 2 python benchmarks/ktc2023.py FOLDER             the four training targets
-    mpiexec -n 2 python benchmarks/ktc2023.py FOLDER phantoms    simulated targets
+    python benchmarks/ktc2023.py FOLDER       the four training targets
+    python benchmarks/ktc2023.py FOLDER N     N simulated targets a level
 
 FOLDER has ref.mat, data1.mat to data4.mat and true1.mat to true4.mat.
 """
 
-import logging
+import json
+import subprocess
 import sys
-import tomllib
+import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
-from mpi4py import MPI
-
 import numpy as np
+from phantoms import conductivity, draw_things
 from scipy.io import loadmat
-from scipy.ndimage import binary_dilation
-from scipy.spatial import KDTree
 
 import eitfx
 
@@ -40,86 +39,78 @@ def score(labels, truth):
     return total / 2
 
 
-def image(result):
-    pixels = RADIUS * np.stack([X, Y], axis=-1)
-    nearest = KDTree(result.domain.midpoints).query(pixels)[1]
-    return result.arrays["labels"][nearest] * (np.hypot(X, Y) < 1)
-
-
 def at_level(data, level):
     lost, (injection, channel) = 2 * (level - 1), data.protocol.pairs.T
     gone = (channel < lost) | data.protocol.currents[injection, :lost].any(axis=1)
     return replace(data, voltages=np.where(gone, np.nan, data.voltages))
 
 
-def objects(count, rng):
-    """Disks, squares, triangles, bars, L shapes and crosses, resistive or conductive."""
-    truth = np.zeros(X.shape, dtype=int)
-    while count:
-        size, turn, direction = rng.uniform(0.15, 0.33), *np.exp(2j * np.pi * rng.random(2))
-        z = (X + 1j * Y - np.sqrt(rng.random()) * (0.92 - size) * direction) * turn / size
-        u, v = z.real, z.imag
-        square = np.maximum(abs(u), abs(v)) < 0.75
-        shapes = [abs(z) < 0.9, square, (v > -0.55) & (abs(u) < 0.58 * (1.1 - v))]
-        shapes += [(abs(u) < 1) & (abs(v) < 0.45), square & ((u < 0) | (v < 0))]
-        shapes += [np.minimum(u**2 + 9 * v**2, v**2 + 9 * u**2) < 1.1]
-        shape = shapes[rng.integers(len(shapes))]
-        if not truth[binary_dilation(shape, iterations=8)].any():
-            truth[shape], count = rng.integers(1, 3), count - 1
-    return truth
-
-
 def phantom(reference, seed):
     """The real reference plus a change simulated on a finer mesh, with misplaced electrodes,
     a drifted background, wrong gains and noise."""
     rng, protocol = np.random.default_rng([2023, seed]), reference.protocol
-    truth = objects(1 + seed % 4, rng)
+    things = draw_things(
+        rng, 1 + seed % 4, lambda x: np.hypot(*x.T) < 0.93, scales=(0.15, 0.33), perfect=1
+    )
+    pixels = conductivity(things, np.array([X.ravel(), Y.ravel()])).reshape(X.shape)
     tank = eitfx.disk(
-        RADIUS, angles=90 + 11.25 * np.arange(32) + rng.normal(0, 0.25, 32), size=0.35
+        RADIUS, angles=90 + 11.25 * np.arange(32) + rng.normal(0, 0.25, 32), size=0.25
     )
-    column, row = ((tank.midpoints * [1, -1] / RADIUS + 1) * 128).astype(int).T
-    sigma = (
-        np.exp(rng.normal(0, 0.03)) * np.array([1, 1e-3, rng.uniform(10, 100)])[truth[row, column]]
-    )
+    sigma = np.exp(rng.normal(0, 0.03)) * conductivity(things, tank.midpoints.T / RADIUS)
     model = eitfx.Model(tank, 0.002)
     empty, full = (eitfx.simulate(model, protocol, 0.77 * s).voltages for s in (1.0, sigma))
     injection, channel = protocol.pairs.T
     gain = 1 + rng.normal(0, 0.02, 76)[injection] + rng.normal(0, 0.04, 31)[channel]
     change = gain * (full - empty) + rng.normal(0, np.hypot(1e-3, 0.002 * empty))
-    return replace(reference, voltages=reference.voltages + change), truth
-
-
-def reconstruct(data, reference, comm):
-    """What the study does, for measurements that are in memory."""
-    settings, domain = tomllib.loads(STUDY.read_text()), eitfx.Study(STUDY).domain
-    prior, sampling = eitfx.InclusionPrior(domain), eitfx.Sampling(**settings["sampling"])
-    model = eitfx.Model(domain)
-    return eitfx.reconstruct(
-        model, data, reference=reference, prior=prior, sampling=sampling, comm=comm
+    return replace(reference, voltages=reference.voltages + change), np.select(
+        [pixels < 1, pixels > 1], [1, 2]
     )
 
 
-def main(folder, simulated):
-    logging.getLogger("eitfx").setLevel(logging.ERROR)
-    reference, comm = eitfx.read_measurements(folder / "ref.mat"), MPI.COMM_WORLD
-    scores = np.zeros((7, 2 if simulated else 4))
-    for level, k in list(np.ndindex(scores.shape))[comm.rank :: comm.size]:
-        if simulated:
+def run(data, reference):
+    """The pixels and summary that the command writes, and the seconds that it takes."""
+    with tempfile.TemporaryDirectory() as folder:
+        eitfx.write_measurements(data, file := Path(folder, "data.npz"))
+        options = ["--data", file, "--reference", reference, "-o", out := Path(folder, "out")]
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "eitfx", "reconstruct", STUDY, *options]
+        subprocess.run(command, capture_output=True, check=False)
+        seconds = time.perf_counter() - began
+        return (
+            dict(np.load(out / "pixels.npz")),
+            json.loads((out / "summary.json").read_text()),
+            seconds,
+        )
+
+
+def main(folder, phantoms):
+    reference, rows = eitfx.read_measurements(folder / "ref.mat"), []
+    for level, k in np.ndindex(7, phantoms or 4):
+        if phantoms:
             data, truth = phantom(reference, level + 7 * k)
         else:
             data = eitfx.read_measurements(folder / f"data{k + 1}.mat")
             truth = loadmat(folder / f"true{k + 1}.mat")["truth"]
-        result = reconstruct(at_level(data, level + 1), reference, MPI.COMM_SELF)
-        scores[level, k], s = score(image(result), truth), result.summary
+        pixels, summary, seconds = run(at_level(data, level + 1), folder / "ref.mat")
+        p = np.array([pixels["p_resistive"], pixels["p_conductive"]])
+        right = np.array([truth == 1, truth == 2])[p > 0.975]
+        rows.append(
+            [score(pixels["labels"], truth), summary["trusted"], seconds, right.sum(), right.size]
+        )
         print(
-            f"level {level + 1}, target {k + 1}: {scores[level, k]:.3f}, ESS "
-            f"{s['ess']:.0f}, {s['seconds']:.0f} s",
+            f"level {level + 1}, target {k + 1}: {rows[-1][0]:.3f}, {len(summary['objects'])} "
+            f"objects, {seconds:.0f} s",
+            *summary["doubts"],
             flush=True,
         )
-    scores = comm.allreduce(scores)
-    if comm.rank == 0:
-        print(f"by level {scores.mean(axis=1).round(2)}; mean {scores.mean():.3f}")
+    scores, trusted, seconds, right, sure = np.transpose(rows)
+    print(f"by level {scores.reshape(7, -1).mean(axis=1).round(2)}; mean {scores.mean():.3f}")
+    print(
+        f"{trusted.sum():.0f} of {len(rows)} trusted;",
+        f"{seconds.mean():.0f} s, and {seconds.max():.0f} at most",
+    )
+    print(f"{right.sum() / sure.sum():.1%} of the pixels over 97.5% certain are right")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), simulated=sys.argv[2:] == ["phantoms"])
+    main(Path(sys.argv[1]), phantoms=int(sys.argv[2]) if sys.argv[2:] else 0)

@@ -4,13 +4,16 @@ Lengths are in nominal radii. Only eitfx's public names of release 1.0.0 are use
 release can be measured on the same labs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from phantoms import conductivity, draw_things
 
 import eitfx
 
 GROSS = ("dead channel", "weak injection", "loose electrode", "deep")
+WITH_OBJECTS = 1000  # the first seed of the labs that have them
 _ROUND = np.exp(2j * np.pi * np.arange(192) / 192)
 _BOX = np.array([1 + 0.8j, -1 + 0.8j, -1 - 0.8j, 1 - 0.8j])
 
@@ -92,11 +95,27 @@ class Lab:
             return _xy(z * (1 + (np.exp(1j * n * np.angle(z)[:, None]) @ waves).real))
 
         z, at = self._wall()
-        return eitfx.outline(bent(z), positions=bent(at(slips)), width=self.width, refinement=2)
+        finer = 3 if self.things else 2
+        return eitfx.outline(bent(z), positions=bent(at(slips)), width=self.width, refinement=finer)
+
+    @cached_property
+    def things(self):
+        if self.texture != "objects":
+            return []
+        rng, half = self._rng(4), {"ellipse": [1.15, 0.85], "box": [1, 0.8]}.get(self.shape, 1)
+
+        def fits(x):
+            return np.linalg.norm(x / half, np.inf if self.shape == "box" else 2, axis=1) < 0.88
+
+        if self.depth:  # a cell is all in or all out, which only a large and mild object forgives
+            return draw_things(rng, 1, fits, depth=self.depth, scales=(0.25, 0.35), perfect=0)
+        return draw_things(rng, rng.integers(1, 4), fits)
 
     def truth(self, x):
         """A smooth conductivity about a background of 1, at points ``(3, n)``: a few bumps, or a
-        random field with a Gaussian or a Matérn covariance (ν = 5/2)."""
+        random field with a Gaussian or a Matérn covariance (ν = 5/2). Or else objects."""
+        if self.things:
+            return conductivity(self.things, x)
         rng, axes = self._rng(2), [1, 1, bool(self.depth)]
         length = rng.uniform(0.3, 0.6)
         if self.texture == "bumps":
@@ -147,7 +166,7 @@ def draw_lab(seed):
 
     fault = [None, *GROSS][rng.choice(5, p=[0.8, 0.04, 0.04, 0.04, 0.08])]
     deep = fault == "deep" or rng.random() < 0.12
-    return Lab(
+    lab = Lab(
         seed=seed,
         shape="disk" if deep else str(rng.choice(["disk", "ellipse", "box"], p=[0.5, 0.25, 0.25])),
         depth=between(0.6, 2.0) if deep else None,
@@ -169,3 +188,6 @@ def draw_lab(seed):
         movement=between(0.002, 0.02, 0.2) * (not deep),
         reading_gain_error=between(0.002, 0.02, 0.15),
     )
+    if seed < WITH_OBJECTS:
+        return lab
+    return replace(lab, texture="objects", fault=None, strength=0.0)

@@ -29,9 +29,11 @@ from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.measurements.protocol import Protocol
 from eitfx.measurements.recording import Recording
+from eitfx.priors.auto import AutoPrior
 from eitfx.priors.basis import BasisPrior
 from eitfx.priors.level_set import InclusionPrior
 from eitfx.priors.matern import GaussianPrior
+from eitfx.priors.objects import ObjectPrior
 from eitfx.priors.prior import Prior
 from eitfx.priors.sine import SinePrior
 from eitfx.report.folder import save
@@ -45,6 +47,7 @@ from eitfx.study.survey import inspect_file
 
 __version__ = _metadata.version("eitfx")
 __all__ = [
+    "AutoPrior",
     "BasisPrior",
     "Domain",
     "GaussianPrior",
@@ -53,6 +56,7 @@ __all__ = [
     "Measurements",
     "Model",
     "Noise",
+    "ObjectPrior",
     "Prior",
     "Protocol",
     "Recording",

@@ -1,6 +1,6 @@
 """The sizes that the sources of error turned out to have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from eitfx.calibration.sources.source import Source
@@ -53,6 +53,14 @@ class ModelBudget:
     excess: float
     unexplained_share: float
     noise_share: float
+
+    def beside(self, new: Item) -> "ModelBudget":
+        """With one more item, which takes its share from all the others alike."""
+        rest = 1 - new.share
+        items = (*(replace(item, share=rest * item.share) for item in self.items), new)
+        return ModelBudget(
+            items, self.excess, rest * self.unexplained_share, rest * self.noise_share
+        )
 
 
 def error_budget(noise: NoiseBudget | None, model: ModelBudget | None) -> list[Entry]:

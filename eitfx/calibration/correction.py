@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Ints
 from eitfx.base.fronts import behind
 from eitfx.calibration.sources.source import Body, Shape, Source, effects
 from eitfx.forward.model import Model, reshaped
@@ -18,6 +18,7 @@ from eitfx.forward.sizes import degrees_of_freedom, fits_easily
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.geometry.motion import Modes, possible_share
 from eitfx.measurements.protocol import packed
+from eitfx.posterior.evidence import Inverse
 
 type Errors = Mapping[Source[Body], Floats]
 """For each source, a factor of the covariance of packed(R)."""
@@ -45,6 +46,7 @@ class Correction:
         start: Where those start from: as described, or as fitted to the reference.
         built: What the ``model`` is built for, which is ``start`` with the weights ``base``.
         known: The offset of the reference, which the data are already free of.
+        play: A factor of the covariance of the weights of the ``motions`` in ``start``, if any.
         notes: What it has to do without.
     """
 
@@ -56,6 +58,7 @@ class Correction:
     built: Shape
     known: Floats
     base: Weights = field(default_factory=dict)
+    play: Weights = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def body(self, sigma: Floats, z: Floats, *, contacts: bool = False) -> Body:
@@ -65,6 +68,14 @@ class Correction:
         points, uneven = self.start.points, self.start.uneven
         move = _combined(self.motions, weights, points.size).reshape(points.shape)
         return Shape(points + move, uneven * np.exp(_combined(self.waves, weights, len(uneven))))
+
+    def wobble(self, plays: Sequence[Weights], nodes: Ints) -> Floats:
+        """A factor ``(*nodes.shape, d, q)`` of the covariance of where some points are, from
+        independent ``plays``."""
+        d = self.model.domain.dimension
+        rows = (d * nodes[..., None] + np.arange(d)).ravel()
+        factors = [sum(self.motions[k][rows] @ play[k] for k in play) for play in plays if play]
+        return np.hstack([np.empty((len(rows), 0)), *factors]).reshape(*nodes.shape, d, -1)
 
     def _possible(self, weights: Weights) -> Weights:
         """The share of the ``weights`` that the mesh can follow."""
@@ -109,9 +120,11 @@ class Correction:
         body = replace(body, offset=nearer.offset(sigma, z, errors, weights))
         return nearer, body, {**errors, **effects([s for s in errors if s.numerical], body)}
 
-    def since(self, sigma: Floats, z: Floats, weights: Weights) -> "Correction":
+    def since(self, sigma: Floats, z: Floats, weights: Weights, play: Weights) -> "Correction":
         """The correction of changes from a reference with this fit."""
-        fitted = replace(self._near(weights), start=self.shape(self._possible(weights)), base={})
+        fitted = replace(
+            self._near(weights), start=self.shape(self._possible(weights)), base={}, play=play
+        )
         known = fitted.offset(sigma, z, {}, {})
         return fitted if known is None else replace(fitted, known=known)
 
@@ -120,6 +133,21 @@ def linear_effect(errors: Errors, weights: Weights) -> Floats | float:
     """On packed(R), of the sources that change the shape."""
     changing = (s for s in errors if (s.motion or s.waves) and s.name in weights)
     return sum((errors[source] @ weights[source.name] for source in changing), start=0.0)
+
+
+def play_of(inverse: Inverse, effects: Mapping[str, Floats], sizes: Mapping[str, float]) -> Weights:
+    """What is left open of the weights of some ``effects`` at size 1, which are among the errors
+    of this ``inverse``: the rows of a factor of their joint covariance."""
+    if not (names := [name for name in effects if name in sizes]):
+        return {}
+    F = np.hstack([sizes[name] * effects[name] for name in names])
+    values, vectors = np.linalg.eigh(
+        np.eye(F.shape[1]) - F.T @ np.array([*map(inverse.times, F.T)]).T
+    )
+    rows = np.split(
+        vectors * values.clip(0) ** 0.5, np.cumsum([effects[k].shape[1] for k in names])
+    )
+    return {name: sizes[name] * part for name, part in zip(names, rows, strict=False)}
 
 
 def _combined(modes: Mapping[str, Modes | Floats], weights: Weights, size: int) -> Floats:

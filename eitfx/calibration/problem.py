@@ -1,18 +1,21 @@
 """From what the user has to a posterior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from mpi4py import MPI
+
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Ints
 from eitfx.calibration.absolute import absolute
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.budget import ModelBudget, NoiseBudget
 from eitfx.calibration.calibration import Calibration
-from eitfx.calibration.correction import Errors, correction
+from eitfx.calibration.contest import Outcome, settle
+from eitfx.calibration.correction import Errors, correction, play_of
 from eitfx.calibration.depth import Depth, recognise_depth
+from eitfx.calibration.explaining import Tuner
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
 from eitfx.calibration.plausibility import crossed_leads, homogeneous, plausible
@@ -20,17 +23,18 @@ from eitfx.calibration.reference import by_reference
 from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
+from eitfx.calibration.sources.edges import EDGES
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
-from eitfx.calibration.tuning import Tuned, at_its_word, tune
+from eitfx.calibration.tuning import at_its_word, tune
 from eitfx.forward.jacobian import conductivity_jacobian
 from eitfx.forward.model import Model
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
-from eitfx.posterior.evidence import DECISIVE
-from eitfx.posterior.mode import Mode, laplace_evidence
+from eitfx.posterior.evidence import DECISIVE, Covariance, Inverse
+from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -45,6 +49,7 @@ class Problem:
         points: Those of the mesh, in the fitted body.
         shift: What that body and a finer mesh add to packed(R) at the mode.
         settled: Whether the search for that body has converged.
+        outcome: Of the search for objects, and of their contest with other priors.
     """
 
     posterior: Posterior
@@ -56,6 +61,7 @@ class Problem:
     points: Floats
     shift: Floats
     settled: bool
+    outcome: Outcome
 
     @property
     def moved(self) -> float:
@@ -63,6 +69,16 @@ class Problem:
         domain = self.posterior.model.domain
         farthest = np.linalg.norm(self.points - domain.points, axis=1).max()
         return float(farthest) / equivalent_radius(domain)
+
+    def wobble(self, nodes: Ints) -> Floats:
+        """A factor ``(*nodes.shape, d, q)`` of the covariance of these ``points``."""
+        better, tuned = self.calibration.correction, self.outcome.tuned
+        parts, y = tuned.parts, self.mode.point[None]
+        (J,) = replace(self.posterior, likelihood=parts.bare).linearise(y)[1]
+        shapes = {name: F for name, F in parts.shapes.items() if name in parts.sizes}
+        inverse = Inverse(Covariance(np.ones(len(J)), J, shapes, parts.sizes))
+        moving = {name: shapes[name] for name in better.motions if name in shapes}
+        return better.wobble([better.play, play_of(inverse, moving, parts.sizes)], nodes)
 
     @property
     def misses(self) -> bool:
@@ -80,37 +96,39 @@ def formulate(
     prior: Parametrisation,
     noise: Noise | None,
     allowed: Allowance,
+    comm: MPI.Intracomm,
 ) -> Problem:
     """With the noise and the contacts stated, and no reference, the model is taken at its word:
     always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
     calibrate = partial(_calibrate, model, data, reference, prior, noise)
     stated = noise is not None and model.contact_impedance is not None
     if not stated or reference is not None or allowed.stated:
-        return _with_errors(screened(calibrate(allowed), allowed), allowed, literal=False)
+        return _with_errors(screened(calibrate(allowed), allowed), allowed, comm, literal=False)
 
     if prior.contrast.nominal_background or not allowed.moving:
         allowed = replace(allowed, model=(FINE_STRUCTURE,))  # which excuses what is no fault
-    plain = _problem(c := calibrate(allowed), allowed, at_its_word)
+    plain = _problem(c := calibrate(allowed), allowed, at_its_word, comm)
     if plain.fit.within_noise and not allowed.moving:
         return plain
     sound = screened(c, allowed)
     if sound.calibration.faults:
-        plain = _problem(sound.calibration, allowed, at_its_word)
+        plain = _problem(sound.calibration, allowed, at_its_word, comm)
     if not allowed.moving:
         return plain
-    erring = _with_errors(sound, allowed, literal=True)
+    erring = _with_errors(sound, allowed, comm, literal=True)
     return plain if _evidence(erring) < _evidence(plain) + DECISIVE else erring
 
 
-def _with_errors(sound: Screened, allowed: Allowance, *, literal: bool) -> Problem:
+def _with_errors(
+    sound: Screened, allowed: Allowance, comm: MPI.Intracomm, *, literal: bool
+) -> Problem:
     c, body, errors = sound.calibration, sound.body, sound.errors
     waiting = [s for s in allowed.model if s.on_data and s.name not in bounds(errors)]
 
     def tuned(c: Calibration, body: Body) -> Problem:
         every = {**errors, **effects(waiting, body)}
-        return _problem(
-            c, allowed, lambda raw: tune(raw, every, c.correction, body, literal=literal)
-        )
+        tuner = partial(tune, errors=every, better=c.correction, body=body, literal=literal)
+        return _problem(c, allowed, tuner, comm)
 
     if c.reference is not None:
         factor = distortion(c.data.protocol, c.signal)
@@ -125,7 +143,7 @@ def _with_errors(sound: Screened, allowed: Allowance, *, literal: bool) -> Probl
 
 
 def _evidence(problem: Problem) -> float:
-    return laplace_evidence(problem.posterior, problem.mode)
+    return problem.outcome.evidence
 
 
 def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:
@@ -162,9 +180,11 @@ def _calibrate(
     )
 
 
-def _problem(c: Calibration, allowed: Allowance, fitted: Callable[[Posterior], Tuned]) -> Problem:
+def _problem(c: Calibration, allowed: Allowance, tuner: Tuner, comm: MPI.Intracomm) -> Problem:
     model = c.correction.model
     likelihood, noise = instrument_likelihood(model, c, allowed)
-    t = fitted(Posterior(model, c.unknowns, likelihood))
-    fit = measure_fit(t, c, likelihood)
-    return Problem(t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift, t.settled)
+    outcome = settle(Posterior(model, c.unknowns, likelihood), tuner, allowed.find(EDGES), comm)
+    fit = measure_fit(t := outcome.tuned, c, likelihood)
+    return Problem(
+        t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift, t.settled, outcome
+    )

@@ -9,7 +9,7 @@ from eitfx.base.arrays import Floats, rms
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.background import Freedom, fit_background
 from eitfx.calibration.calibration import Calibration, Reference
-from eitfx.calibration.correction import Correction
+from eitfx.calibration.correction import Correction, play_of
 from eitfx.calibration.empty import Empty, fit_empty
 from eitfx.calibration.plausibility import loose_impedance
 from eitfx.calibration.sources.common_mode import leak_of
@@ -18,6 +18,7 @@ from eitfx.measurements.data import Measurements, scatter_of_change, subset
 from eitfx.measurements.matching import match
 from eitfx.measurements.noise import Noise, covariance_of, restricted
 from eitfx.measurements.protocol import grounded, readings_of
+from eitfx.posterior.evidence import Inverse
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -59,7 +60,10 @@ def by_reference(
         covariance = covariance / (gains**2 if covariance.ndim == 1 else np.outer(gains, gains))
 
     scatter = scatter_of_change(data, subset(reference, its), ratio)
-    better = better.since(fit.background, fit.impedance, fit.weights)
+    errors = fit.linear.errors
+    moving = {name: errors.shapes[name] for name in better.motions if name in errors.shapes}
+    play = play_of(Inverse(errors), moving, errors.sizes)
+    better = better.since(fit.background, fit.impedance, fit.weights, play)
     expected = reference.protocol.readings(better.model.resistance(fit.background, fit.impedance))
     free = np.isnan(prior.background)
     shown = Reference(

@@ -1,7 +1,8 @@
 """The mode, found together with the model error and the prior's width of highest evidence."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -22,10 +23,30 @@ _EDGES = (0.8, 0.4, 0.2, 0.0)
 _MORE_ROUNDS, _LAST_ROUNDS = 2, 4
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
-_LEAST_ERROR = 0.01
+_LEAST_ERROR, _ROUNDED = 0.01, 2
 _EXCESS, _PRIOR = "excess noise", "prior"
 
 type Sizes = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A ``bare`` likelihood, and errors of its residual: their ``shapes``, ``sizes`` and
+    ``limits``.
+
+    ``lacking`` is the white noise, in volts, that a smooth prior would have on top.
+    """
+
+    bare: Likelihood
+    shapes: Mapping[str, Floats] = field(default_factory=dict)
+    sizes: Sizes = field(default_factory=dict)
+    limits: Bounds = field(default_factory=dict)
+    lacking: float = 0.0
+
+    def likelihood(self, *without: str) -> Likelihood:
+        names = (name for name in self.shapes if name in self.sizes and name not in without)
+        factors, rank = (self.sizes[k] * self.shapes[k] for k in names), len(self.bare.target)
+        return self.bare.with_error(sum((F @ F.T for F in factors), start=np.zeros((rank, rank))))
 
 
 @dataclass(frozen=True)
@@ -37,6 +58,7 @@ class Tuned:
         points: Those of the mesh, in the fitted body.
         shift: What that body and a finer mesh add to packed(R) at the mode.
         settled: Whether the search for that body has converged.
+        parts: What the likelihood is made of.
     """
 
     posterior: Posterior
@@ -44,15 +66,16 @@ class Tuned:
     budget: ModelBudget | None
     points: Floats
     shift: Floats
+    parts: Parts
     settled: bool = True
 
 
 @dataclass(frozen=True)
 class _Round:
-    """The ``prior`` and ``sizes`` of highest evidence about a point, and the mode with them."""
+    """The ``prior`` and the errors of highest evidence about a point, and the mode with them."""
 
     prior: Parametrisation
-    sizes: Sizes
+    parts: Parts
     posterior: Posterior
     mode: Mode
 
@@ -62,40 +85,53 @@ class _Round:
 
     def weights(self, errors: Errors) -> Weights:
         pull = -self.mode.residual @ self.posterior.likelihood.matrix
-        return {s.name: self.sizes.get(s.name, 0) ** 2 * (pull @ F) for s, F in errors.items()}
+        sizes = self.parts.sizes
+        return {s.name: sizes.get(s.name, 0) ** 2 * (pull @ F) for s, F in errors.items()}
 
 
-def at_its_word(raw: Posterior) -> Tuned:
+def _beginning(raw: Posterior, start: Floats | None) -> tuple[Floats, tuple[float, ...]]:
+    return (np.zeros(raw.unknowns.dimension), _EDGES) if start is None else (start, _EDGES[-2:])
+
+
+def at_its_word(raw: Posterior, start: Floats | None = None) -> Iterator[Tuned]:
+    """Like `tune`, without any errors of the model."""
     prior, points = raw.unknowns.prior, raw.model.domain.points
-    shift = np.zeros(raw.likelihood.matrix.shape[1])
+    shift, (y, edges) = np.zeros(raw.likelihood.matrix.shape[1]), _beginning(raw, start)
     if not (prior.contrast.tunable or prior.contrast.sharp):
-        return Tuned(raw, find_mode(raw), None, points, shift)
-    y: Floats = np.zeros(raw.unknowns.dimension)
-    for edge in _EDGES:
+        yield Tuned(raw, find_mode(raw), None, points, shift, Parts(raw.likelihood))
+        return
+    for edge in edges:
         found = _round(raw.with_prior(prior), y, edge, {}, {})
         prior, y = found.prior, found.mode.point
-    return Tuned(found.posterior, found.mode, None, points, shift)
+        yield Tuned(found.posterior, found.mode, None, points, shift, found.parts)
 
 
-def tune(raw: Posterior, errors: Errors, better: Correction, body: Body, *, literal: bool) -> Tuned:
+def tune(
+    raw: Posterior,
+    start: Floats | None = None,
+    *,
+    errors: Errors,
+    better: Correction,
+    body: Body,
+    literal: bool,
+) -> Iterator[Tuned]:
     """Alternate between the mode, the sizes of highest evidence when linearised there, and the
-    correction of the model there, which starts as that of the ``body``.
+    correction of the model there, which starts as that of the ``body``. Yields after each round.
 
     Unless ``literal``, the error is at least a small share of the signal. The prior's rival then
     gets a chance too, if the model is corrected: its intervals leave no room for a wrong one.
     """
-    prior = raw.unknowns.prior
-    y: Floats = np.zeros(raw.unknowns.dimension)
-    (signal,) = raw.residual(y[None])
-    least = _LEAST_ERROR * (1 if prior.contrast.sharp else 2) * raw.likelihood.in_volts(signal)
-    least *= not literal
+    prior, (y, edges) = raw.unknowns.prior, _beginning(raw, start)
+    (signal,) = raw.with_prior(prior.plain()).residual(0 * y[None])
+    most = _LEAST_ERROR * _ROUNDED * raw.likelihood.in_volts(signal) * (not literal)
+    least = most / _ROUNDED if prior.contrast.sharp else most
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)
 
     corrected: Weights = {}  # those at which the offset was found
     contested = better.better is not None and not literal
     held: Sizes | None = None
-    for count, edge in enumerate((*_EDGES, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
+    for count, edge in enumerate((*edges, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
         shift = np.zeros(floored.matrix.shape[1]) if body.offset is None else body.offset
         shift = shift - linear_effect(errors, better.base)
         current = replace(raw, model=better.model, likelihood=floored.corrected(shift))
@@ -107,23 +143,25 @@ def tune(raw: Posterior, errors: Errors, better: Correction, body: Body, *, lite
             found = max(found, other, key=lambda each: each.evidence)
         prior, y, weights = found.prior, found.mode.point, found.weights(errors)
         moves = (F @ weights[s.name] for s, F in errors.items() if s.motion or s.numerical)
-        tuned = Tuned(
+        sizes = found.parts.sizes
+        lacking = math.sqrt(max(most**2 - least**2 - (most > least) * sizes[_EXCESS] ** 2, 0))
+        yield Tuned(
             found.posterior,
             found.mode,
-            _budget(found.posterior.likelihood, errors, found.sizes, least),
+            _budget(found.posterior.likelihood, errors, sizes, least),
             better.shape(weights).points,
             sum(moves, start=shift),
+            replace(found.parts, lacking=lacking),
             better.settled(weights, corrected, roughly=True),
         )
         if (settled := better.settled(weights, corrected)) and not edge:
             break
-        held = found.sizes if count >= len(_EDGES) + _MORE_ROUNDS else None
+        held = sizes if count >= len(edges) + _MORE_ROUNDS else None
         # The better model is costly, so it waits for the last mode but one, unless the mesh moves.
         if edge == _EDGES[-2] or not settled:
             unknowns, corrected = found.posterior.unknowns, weights
             (sigma,), (z,) = unknowns.conductivity(y[None]), unknowns.impedances(y[None])
             better, body, errors = better.following(body, errors, sigma, z, weights)
-    return tuned
 
 
 def _round(
@@ -136,21 +174,17 @@ def _round(
 ) -> _Round:
     """About ``y``, unless the ``sizes`` are given. ``shapes`` are factors of covariances of the
     whitened residual."""
-    prior, rank = raw.unknowns.prior, len(raw.likelihood.target)
+    prior = raw.unknowns.prior
     if sizes is None:
-        tuned = prior.terms if prior.contrast.tunable else 0
+        tuned = prior.contrast.tunable
         sizes = _sizes(raw.with_prior(prior.softened(edge)), y, tuned, shapes, limits)
         if tuned:
-            y = y.copy()
-            prior, y[:tuned] = prior.tuned(y[:tuned], sizes.get(_PRIOR, 1))
-    factors = (sizes[name] * shape for name, shape in shapes.items() if name in sizes)
-    error = sum((F @ F.T for F in factors), start=np.zeros((rank, rank)))
-    posterior = replace(
-        raw.with_prior(prior.softened(edge)), likelihood=raw.likelihood.with_error(error)
-    )
+            prior, y = prior.tuned(y, sizes.get(_PRIOR, 1))
+    parts = Parts(raw.likelihood, shapes, sizes, limits)
+    posterior = replace(raw.with_prior(prior.softened(edge)), likelihood=parts.likelihood())
     steps, tolerance = (6, 0.3) if edge else (30, 0.01)
     mode = find_mode(posterior, y, steps=steps, tolerance=tolerance)
-    return _Round(prior, sizes, posterior, mode)
+    return _Round(prior, parts, posterior, mode)
 
 
 def _sizes(

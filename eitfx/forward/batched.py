@@ -4,10 +4,12 @@ import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.forward.jit import ffi, kernel
-from eitfx.forward.solver import SINGULAR
+from eitfx.forward.solver import SINGULAR, Weigh
 from eitfx.forward.symbolic import Panel, storage, tables
 from eitfx.forward.system import System
 from eitfx.measurements.protocol import packed
+
+_SWEEP = 8  # as in the kernel
 
 
 class BatchedSolver:
@@ -25,7 +27,9 @@ class BatchedSolver:
             setattr(self._plan, name, ffi.cast("void *", buffer))
         self._coefficients = _vectors(self._cells + L)
         self._factor = _vectors(storage(panels) + L * L)
-        self._fields = _vectors((system.dofs + L) * (L + -L % 8))
+        self._fields = _vectors((system.dofs + L) * max(L + -L % _SWEEP, 2 * _SWEEP))
+        self._system, self._products = system, _vectors(len(system.rows))
+        self._pairs = np.column_stack([system.rows, system.columns]).astype(np.int32)
 
     def _from_row(self, first: int, sigma: Floats, zeta: Floats) -> Floats:
         sigma, zeta = (np.ascontiguousarray(a, dtype=np.float64) for a in (sigma, zeta))
@@ -46,6 +50,31 @@ class BatchedSolver:
 
     def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
         return self._from_row(0, sigma, zeta)
+
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
+        lanes, L, count = kernel().lanes(), self._plan.electrodes, len(self._pairs)
+        R, out = np.empty((len(sigma), L, L)), np.empty((len(sigma), self._cells + L))
+        zeta, sweeps = np.broadcast_to(zeta, (len(sigma), L)), -(-L // _SWEEP)
+        for start in range(0, len(sigma), lanes):
+            rows = slice(start, start + lanes)
+            R[rows] = group = self.resistance(sigma[rows], zeta[rows])
+            u = group[:, :-1] - group[:, -1:]
+            both = np.zeros((2, lanes, L - 1, sweeps * _SWEEP))
+            both[:, : len(u), :, :L] = u, u @ weigh(group)
+            ends = both.reshape(2, lanes, L - 1, sweeps, _SWEEP).transpose(3, 2, 0, 4, 1).copy()
+            kernel().correlate(
+                self._plan,
+                sweeps,
+                ffi.from_buffer("double[]", ends),
+                ffi.from_buffer(self._factor),
+                ffi.from_buffer(self._fields),
+                count,
+                ffi.from_buffer("int32_t[]", self._pairs),
+                ffi.from_buffer(self._products),
+            )
+            products = self._products[: count * lanes].reshape(count, lanes)
+            out[rows] = (self._system.adjoint @ products).T[: len(u)]
+        return R, out
 
 
 def _vectors(count: int) -> Floats:

@@ -30,6 +30,8 @@ typedef struct {
 int lanes(void);
 void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
            void *coefficients, void *factor, void *fields, int first_row, double *out);
+void correlate(const Plan *plan, int sweeps, const double *ends, const void *factor, void *fields,
+               int count, const int32_t *pairs, void *out);
 void exponentiate(double *x, size_t count);
 void energies(int count, int local, int L, const int32_t *unknowns, const double *matrices,
               const double *potentials, double *out);
@@ -233,6 +235,24 @@ void solve(const Plan *plan, int batch, const double *sigma, const double *zeta,
             for (int lane = 0; lane < used; lane++)
                 for (int m = 0; m < L; m++)
                     out[((done + lane) * rows + i) * L + m] = x[i * stride + m][lane];
+    }
+}
+
+/* With the factors that `solve` has left, extend potentials u and v from the electrodes into the
+ * body, and give the sum of u[i] v[j] over all of them for `count` pairs of unknowns (i, j). Each
+ * sweep of `ends` has a row for each electrode but the grounded one: SWEEP u's, then as many v's. */
+void correlate(const Plan *plan, int sweeps, const double *ends, const void *factor, void *fields,
+               int count, const int32_t *pairs, void *out) {
+    const size_t stride = 2 * SWEEP, given = (plan->electrodes - 1) * stride;
+    vec *x = fields, *sums = out;
+    memset(sums, 0, sizeof(vec) * count);
+    for (int s = 0; s < sweeps; s++) {
+        memcpy(x + plan->dofs * stride, ends + s * given * LANES, sizeof(vec) * given);
+        substitute(plan, factor, x, stride);
+        for (int e = 0; e < count; e++) {
+            const vec *u = x + pairs[2 * e] * stride, *v = x + pairs[2 * e + 1] * stride + SWEEP;
+            UNROLLED (int m = 0; m < SWEEP; m++) sums[e] += u[m] * v[m];
+        }
     }
 }
 

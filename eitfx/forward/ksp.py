@@ -11,7 +11,7 @@ from scipy import sparse
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import SolverError
-from eitfx.forward.solver import SINGULAR
+from eitfx.forward.solver import SINGULAR, Weigh
 from eitfx.forward.system import System
 
 _PREFIX = "eitfx_"
@@ -171,6 +171,15 @@ class KSPSolver:
 
     def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
         return self._from_row(0, sigma, zeta)
+
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
+        system, fields = self._system, self.potentials(sigma, zeta)
+        R = fields[:, system.dofs :]
+        products = [
+            np.einsum("em,em->e", u[system.rows], (u @ W)[system.columns])
+            for u, W in zip(fields - fields[:, -1:], weigh(R), strict=True)
+        ]
+        return R, (system.adjoint @ np.transpose(products)).T
 
 
 def _destroy(*objects: PETSc.Object) -> None:

@@ -1,8 +1,12 @@
 """What a solver does: coefficients in, resistance matrices or potentials out, a batch at a time."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from eitfx.base.arrays import Floats
+
+type Weigh = Callable[[Floats], Floats]
+"""Takes resistance matrices ``(k, L, L)`` to symmetric weights W of the same shape."""
 
 SINGULAR = (
     "the system is singular to working precision; check that the conductivity and the contact "
@@ -29,3 +33,6 @@ class Solver(Protocol):
 
         The last L rows are R.
         """
+
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
+        """R, and the derivative of Σᵢⱼ Wᵢⱼ Rᵢⱼ by (σ, ζ) with W held, ``(batch, cells + L)``."""

@@ -5,6 +5,7 @@ of different cells do not overlap and can be read off. After that nothing is ass
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import basix.ufl
 import numpy as np
@@ -52,6 +53,11 @@ class System:
     def size(self) -> int:
         """The order of the grounded matrix."""
         return self.dofs + self.electrodes - 1
+
+    @cached_property
+    def adjoint(self) -> sparse.csr_array:
+        """Takes a symmetric matrix M, at ``rows`` and ``columns``, to −tr(Aₖ M) for each k."""
+        return sparse.csr_array(self.assembly.T * -(1.0 + (self.rows != self.columns)))
 
 
 def build_system(domain: Domain, degree: int, form: BilinearForm) -> System:

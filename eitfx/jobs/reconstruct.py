@@ -16,10 +16,12 @@ from eitfx.calibration.problem import formulate
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
+from eitfx.priors.auto import AutoPrior
 from eitfx.priors.matern import GaussianPrior
 from eitfx.priors.prior import Prior
-from eitfx.results.cells import describe_cells
 from eitfx.results.checks.check import Facts
+from eitfx.results.findings import findings
+from eitfx.results.pixels import require_pixels
 from eitfx.results.predictions import fit_table
 from eitfx.results.result import Kept, Result
 from eitfx.results.summary import summarise
@@ -42,6 +44,7 @@ def reconstruct(
     quantities: Mapping[str, Quantity] | None = None,
     level: float = 0.95,
     threshold: float | None = None,
+    pixels: int | None = None,
     checkpoint: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
@@ -53,7 +56,7 @@ def reconstruct(
         model: The forward model. Contact impedances that it lacks are estimated.
         data: The measurements.
         reference: Measurements of the background alone, such as the empty tank, to calibrate by.
-        prior: By default, a `GaussianPrior`.
+        prior: By default an `AutoPrior`; or a `GaussianPrior`, if ``sampling`` has a proposal.
         noise: On each of ``data`` and ``reference``. By default it is estimated.
         errors: Sources of error to leave out, or to give a size, such as ``{"mesh": False,
             "outline": 0.02}``. By default each gets the size of highest evidence.
@@ -62,7 +65,8 @@ def reconstruct(
             posteriors go into ``summary["quantities"]``.
         level: The probability between the arrays ``lower`` and ``upper``.
         threshold: An inclusion differs from the background by more than this factor. By default
-            1.5 to 3, more if the image has a strong object.
+            1.5 to 3, more if a smooth image has a strong object.
+        pixels: Also give the arrays on a grid with this many pixels a side.
         checkpoint: A file in which progress is kept, and from which it is resumed.
         overwrite: Start afresh, and do not refuse, if the checkpoint is from other inputs.
         progress: Show a progress bar.
@@ -78,29 +82,32 @@ def reconstruct(
         raise InputError(
             f"level is {level} and threshold {threshold}; give 0 < level < 1 < threshold"
         )
-    prior = prior or GaussianPrior(model.domain)
+    if pixels is not None:
+        require_pixels(model.domain, pixels)
+    sampling = sampling or Sampling()
+    prior = prior or (AutoPrior if sampling.proposal == "auto" else GaussianPrior)(model.domain)
     if prior.domain is not model.domain:
         raise InputError("the prior and the model are on different domains; build both on one")
     measured = [data] if reference is None else [data, reference]
 
     with threadpool_limits(1), speaking_for(comm):
         # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
-        problem = formulate(model, data, reference, behind(prior), noise, allowance(errors or {}))
-        plan = make_plan(problem, sampling or Sampling(), comm)
+        allowed = allowance(errors or {})
+        problem = formulate(model, data, reference, behind(prior), noise, allowed, comm)
+        plan = make_plan(problem, sampling, comm)
         corrected = problem.model_error is not None
         resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite, corrected)
         sample = draw_sample(plan, quantities or {}, resume, progress=progress)
 
         # Say what the sample shows, and whether to trust it.
-        cells = describe_cells(problem, sample, level, threshold)
+        found = findings(problem, sample, level, threshold, pixels)
         fit = fit_table(problem, sample)
         facts = Facts(problem, plan, sample)
         doubts = judge(facts)
-        summary = summarise(facts, doubts, cells, noise)
+        summary = summarise(facts, doubts, found.cells, found.objects, noise)
         for warning in summary["warnings"]:
             if warning not in behind(model).warnings:  # those were logged when it was built
                 log.warning(warning)
     summary["seconds"] = time.perf_counter() - began
-    return Result(
-        model.domain, cells.arrays, summary, fit, Kept(cells.quantiles, comm, problem.points)
-    )
+    kept = Kept(found.cells.quantiles, comm, problem.points, found.fine)
+    return Result(model.domain, found.cells.arrays, summary, fit, kept, found.pixels)

@@ -82,4 +82,5 @@ def laplace_evidence(posterior: Posterior, mode: Mode) -> float:
     spread = posterior.unknowns.spread
     widths = np.hypot(1, np.linalg.svd(mode.jacobian / spread, compute_uv=False))
     at_mode = posterior.likelihood.log_density(mode.residual)
+    at_mode += posterior.unknowns.prior.contrast.log_odds(mode.point)
     return float(at_mode - ((spread * mode.point) ** 2).sum() / 2 - np.log(widths).sum())

@@ -55,24 +55,50 @@ class Posterior:
             scale, basis = unknowns.prior.tangent(y[k, :terms])
             tangent = scale * sigma[k], along.of(basis) if along else basis
             field = conductivity_jacobian(system, potentials, [tangent])
-            by_contacts = contact_jacobian(system, potentials) * -zeta[k % len(zeta)]
-            rest: list[Floats] = [np.empty((len(field), 0))]
-            if unknowns.scaled is not None:
-                by_level = self._by_level(unknowns.scaled * sigma[k], potentials, by_contacts)
-                rest.append(unknowns.drift * by_level[:, None])
-            others = unknowns.spread * np.hstack(rest + [by_contacts] * unknowns.contacts)
+            others = self.by_nuisances(sigma[k], zeta[k % len(zeta)], potentials)
             whole = field + others @ along.vectors[terms:] if along else np.hstack([field, others])
             jacobians.append(self.likelihood.matrix @ whole)
         return self.likelihood.residual(packed(fields[:, system.dofs :])), np.array(jacobians)
 
-    def _by_level(self, sigma: Floats, potentials: Floats, by_contacts: Floats) -> Floats:
-        """The derivative of packed(R) by the logarithm of the background, which is ``sigma``
-        where it is unknown and 0 elsewhere."""
-        system = behind(self.model).system
-        if sigma.all():  # R(cσ, z/c) = R(σ, z)/c
-            return by_contacts.sum(axis=1) - packed(potentials[system.dofs :])
-        tangent = sigma, np.ones((len(sigma), 1))
-        return conductivity_jacobian(system, potentials, [tangent])[:, 0]
+    def by_nuisances(self, sigma: Floats, zeta: Floats, potentials: Floats) -> Floats:
+        """The derivatives of packed(R) by the parameters that follow the prior's."""
+        unknowns, system = self.unknowns, behind(self.model).system
+        R = packed(potentials[system.dofs :])
+        columns: list[Floats] = [np.empty((len(R), 0))]
+        if unknowns.scaled is None and not unknowns.contacts:
+            return columns[0]
+        by_contacts = contact_jacobian(system, potentials) * -zeta
+        if unknowns.scaled is not None:
+            if unknowns.scaled.all():  # R(cσ, z/c) = R(σ, z)/c
+                by_level: Floats = (by_contacts.sum(axis=1) - R)[:, None]
+            else:
+                tangent = unknowns.scaled * sigma, np.ones((len(sigma), 1))
+                by_level = conductivity_jacobian(system, potentials, [tangent])
+            columns.append(unknowns.drift * by_level)
+        return unknowns.spread * np.hstack(columns + [by_contacts] * unknowns.contacts)
+
+    def misfit_and_gradient(self, y: Floats) -> tuple[Floats, Floats]:
+        """½ ‖residual‖² and its gradient, for about two solves however many parameters there
+        are."""
+        unknowns, likelihood, L = self.unknowns, self.likelihood, self.model.domain.electrodes
+        misfits, above = [], np.triu_indices(L, 1)
+
+        def weigh(R: Floats) -> Floats:
+            residual, W = likelihood.residual(packed(R)), np.zeros(R.shape)
+            misfits.append((residual**2).sum(axis=1) / 2)
+            W[:, *above] = residual @ likelihood.matrix / 2
+            return W + W.transpose(0, 2, 1)
+
+        ratio, adjoint = unknowns.prior.with_adjoint(y[:, : unknowns.prior.terms])
+        sigma, zeta = unknowns.conductivity(y, ratio), 1 / unknowns.impedances(y)
+        by_coefficients = behind(self.model).solver.gradient(sigma, zeta, weigh)[1]
+        by_logs = by_coefficients[:, :-L] * sigma
+        columns = [adjoint(by_logs)]
+        if unknowns.scaled is not None:
+            columns.append(unknowns.spread * unknowns.drift * (by_logs @ unknowns.scaled)[:, None])
+        if unknowns.contacts:
+            columns.append(-unknowns.spread * zeta * by_coefficients[:, -L:])
+        return np.concatenate(misfits), np.hstack(columns)
 
 
 class Directions:

@@ -62,7 +62,7 @@ class Unknowns:
         trade a constant. The background is then what most of the body has: the median.
         """
         ratio = self.prior.ratio(y[:, : self.prior.terms])
-        ratio /= self.prior.ratio(np.zeros((1, self.prior.terms)))
+        ratio /= self.prior.plain().ratio(np.zeros((1, self.prior.terms)))
         if self.scaled is not None and not self.pinned:
             filled = (self.prior.domain.volumes * self.scaled).cumsum()
             cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
@@ -75,8 +75,9 @@ class Unknowns:
             return self.impedance[None]
         return self.impedance * np.exp(self.spread * y[:, -len(self.impedance) :])
 
-    def conductivity(self, y: Floats) -> Floats:
-        sigma = self.prior.ratio(y[:, : self.prior.terms])
+    def conductivity(self, y: Floats, ratio: Floats | None = None) -> Floats:
+        """The prior's ``ratio`` is overwritten, if it is given."""
+        sigma = self.prior.ratio(y[:, : self.prior.terms]) if ratio is None else ratio
         if not self._unit_background:
             sigma *= self.background
         if self.scaled is not None:

@@ -10,4 +10,6 @@ KINDS: tuple[Kind, ...] = listed(
     "matern:MATERN",
     "matern:SQUARED_EXPONENTIAL",
     "level_set:LEVEL_SET",
+    "objects:OBJECTS",
+    "auto:AUTO",
 )

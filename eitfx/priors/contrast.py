@@ -1,9 +1,12 @@
 """What a prior has to provide: a map from parameters y to σ / background."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from eitfx.base.arrays import Floats
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
 from eitfx.forward.jacobian import Tangent
 
 
@@ -27,6 +30,29 @@ class Contrast(ABC):
         taken by differences. It is diag(scale) · basis, given as ``(scale, basis)``.
         """
         return None
+
+    def with_adjoint(self, y: Floats) -> tuple[Floats, Callable[[Floats], Floats]] | None:
+        """Its values for a batch, and what takes weights ``(batch, cells)`` of their logarithms to
+        the gradients ``(batch, terms)``. With None, these are made from each `tangent`."""
+        return None
+
+    @property
+    def switches(self) -> Ints:
+        """The parameters that only choose between cases, and so have no derivative."""
+        return np.empty(0, dtype=int)
+
+    def idle(self, y: Floats) -> Ints:
+        """Those, and the parameters that they switch off in ``y``."""
+        return self.switches
+
+    def pinned_to(self, y: Floats | None) -> "Contrast":
+        """If some parameters are switches: the same with them held as in ``y``, or free again."""
+        return self
+
+    def log_odds(self, y: Floats) -> float:
+        """If some parameters are switches: the log-probability of their setting in ``y``, over
+        their density there."""
+        return 0.0
 
     @property
     def settings(self) -> dict[str, object]:
@@ -53,9 +79,9 @@ class Contrast(ABC):
         return None
 
     @property
-    def tunable(self) -> bool:
-        """Whether its width is to be set from the data, by `tuned`."""
-        return False
+    def tunable(self) -> int:
+        """How many of its first parameters have a width that is set from the data, by `tuned`."""
+        return 0
 
     def tuned(self, factor: float, strongest: float) -> tuple["Contrast", float]:
         """The same with a new width, and the old width over the new one.

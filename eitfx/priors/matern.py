@@ -50,8 +50,8 @@ class _Matern(LogLinear):
         return None
 
     @property
-    def tunable(self) -> bool:
-        return not self.stated
+    def tunable(self) -> int:
+        return 0 if self.stated else self.basis.shape[1]
 
     def tuned(self, factor: float, strongest: float) -> tuple["_Matern", float]:
         """Evidence averages over the body, so a single object would be an outlier of the field and

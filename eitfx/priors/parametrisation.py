@@ -1,5 +1,6 @@
 """The inside of a `Prior`: a contrast on a domain, with its background and its known cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from eitfx.forward.jacobian import Tangent
 from eitfx.geometry.domain import Domain
 from eitfx.priors.contrast import Contrast
 from eitfx.priors.laws import Law
+from eitfx.priors.scene import Scene
 
 _STEP = 1e-5  # of central differences: about the cube root of the machine's precision
 
@@ -21,6 +23,7 @@ class Parametrisation:
     Attributes:
         background: For each cell; NaN where it is not stated.
         free: The cells that are not held at their background.
+        competitor: Objects that are taken in its place if they have more evidence.
     """
 
     domain: Domain
@@ -29,6 +32,7 @@ class Parametrisation:
     law: Law
     background: Floats
     free: Mask
+    competitor: Scene | None = None
 
     @cached_property
     def _known(self) -> Ints:
@@ -48,14 +52,38 @@ class Parametrisation:
         quotient = self.ratio(y + steps) / self.ratio(y - steps)
         return self.free.astype(float), np.log(quotient).T / (2 * _STEP)
 
+    def with_adjoint(self, y: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The `ratio`, and see `Contrast.with_adjoint`."""
+
+        def by_tangents(weights: Floats) -> Floats:
+            tangents = zip(weights, map(self.tangent, y), strict=True)
+            return np.array([(w * scale) @ basis for w, (scale, basis) in tangents])
+
+        ratio, adjoint = self.contrast.with_adjoint(y) or (self.contrast(y), by_tangents)
+        ratio[:, self._known] = 1
+        return ratio, lambda weights: adjoint(weights * self.free)
+
+    @property
+    def scene(self) -> Scene | None:
+        """Its contrast, if that is made of objects."""
+        return self.contrast if isinstance(self.contrast, Scene) else None
+
+    def of(self, scene: Scene) -> "Parametrisation":
+        return replace(self, contrast=scene, terms=scene.terms, competitor=None)
+
+    def plain(self) -> "Parametrisation":
+        """One whose parameters 0 give the background."""
+        return replace(self, contrast=self.contrast.pinned_to(None))
+
     def softened(self, edge: float) -> "Parametrisation":
         return replace(self, contrast=self.contrast.softened(edge))
 
     def tuned(self, y: Floats, factor: float) -> tuple["Parametrisation", Floats]:
         """See `Contrast.tuned`. Also the parameters that give the same conductivity as ``y``."""
-        strongest = float(abs(np.log(self.ratio(y[None]))).max())
+        strongest = float(abs(np.log(self.ratio(y[None, : self.terms]))).max())
         contrast, shrink = self.contrast.tuned(factor, strongest)
-        return replace(self, contrast=contrast), y * shrink
+        tuned = np.arange(len(y)) < self.contrast.tunable
+        return replace(self, contrast=contrast), np.where(tuned, y * shrink, y)
 
     def rival(self, y: Floats) -> tuple["Parametrisation", Floats] | None:
         """See `Contrast.rival`."""

@@ -1,19 +1,21 @@
 """Pictures of meshes and fields: pyvista draws them, matplotlib adds the lettering."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyvista
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
+from eitfx.base.fronts import behind
 from eitfx.geometry.domain import Domain
 from eitfx.report import scenes
 from eitfx.report.banner import banner, stamp
 from eitfx.report.canvas import plotter
+from eitfx.report.edges import Edges, fine_grid
 from eitfx.report.scales import scale_of
 from eitfx.results.result import Result
 
@@ -43,14 +45,38 @@ def _whole(domain: Domain) -> Callable[..., None]:
     return partial(scenes.plane if domain.dimension == 2 else scenes.volume, domain=domain)
 
 
+def _both(first: Scene, second: Scene) -> Scene:
+    def scene(canvas: pyvista.Plotter) -> None:
+        first(canvas)
+        second(canvas)
+
+    return scene
+
+
 def _panels(result: Result, name: str) -> dict[str, Scene]:
-    domain, arrays = result.domain, result.arrays
-    field: dict[str, Any] = {"values": arrays[name], "scale": scale_of(result, name)}
-    panels: dict[str, Scene] = {"": partial(_whole(domain), **field)}
-    if domain.dimension == 3:
-        anomaly = int(abs(np.log(arrays["mean"] / arrays["background"])).argmax())
-        for axis, at, title in scenes.cuts(domain, anomaly):
-            panels[title] = partial(scenes.section, domain=domain, axis=axis, at=at, **field)
+    """The picture "objects" is their median, with outlines."""
+    domain, arrays, fine = result.domain, result.arrays, behind(result).fine
+    values, scale, edges = arrays.get(name, arrays["background"]), scale_of(result, name), None
+    if name == "objects":
+        edges = Edges(
+            fine_grid(domain, fine), "median", scale, result.summary["settings"]["output"]["level"]
+        )
+    elif name in fine or (fine and name == "labels"):
+        edges = Edges(fine_grid(domain, fine), name, scale)
+    whole = partial(_whole(domain), values=values, scale=scale)
+    if domain.dimension == 2:
+        return {"": _both(whole, edges.sheet) if edges else whole}
+
+    bare = partial(whole, values=0 * values, scale=replace(scale, surfaces=()))
+    panels = {"": _both(bare, edges.surfaces) if edges else whole}
+    anomaly = abs(np.log(arrays["mean"] / arrays["background"])).argmax()
+    if result.objects:
+        anomaly = np.linalg.norm(
+            domain.midpoints - result.objects[0]["center"]["mean"], axis=1
+        ).argmin()
+    for axis, at, title in scenes.cuts(domain, int(anomaly)):
+        cut = partial(scenes.section, domain=domain, axis=axis, at=at, values=values, scale=scale)
+        panels[title] = _both(cut, partial(edges.sheet, axis=axis, at=at)) if edges else cut
     return panels
 
 

@@ -8,8 +8,10 @@ from string import Template
 from typing import Any
 
 from eitfx.results.result import Result
+from eitfx.results.wording import COLUMNS, contest, object_rows
 
 _CAPTIONS = {
+    "objects": "The objects' outlines in black, and their credible bands in orange.",
     "mean": "The posterior mean.",
     "margin": "The mean plus or minus this margin holds at least 95% of the posterior.",
     "truth": "The phantom that the data were simulated from, on the scale of the mean.",
@@ -63,6 +65,16 @@ def _estimates(summary: Mapping[str, Any]) -> str:
     return _table(rows, ("", "mean", "std", f"{level} from", "to")) if rows else ""
 
 
+def _objects(summary: Mapping[str, Any]) -> str:
+    texts = [f"The data are best explained by {text}." for text in [contest(summary)] if text]
+    if not (rows := object_rows(summary)):
+        return _paragraphs(texts)
+    texts.append(f"Intervals hold {summary['settings']['output']['level']:.0%} of the posterior.")
+    return f'<h2>Objects</h2><div class="objects">{_table(rows, COLUMNS)}</div>' + _paragraphs(
+        [" ".join(texts)]
+    )
+
+
 def _budget(summary: Mapping[str, Any]) -> str:
     """Results of release 1.0 have none."""
     entries = [entry for entry in summary.get("error_budget", []) if entry["share"] >= 0.01]
@@ -91,6 +103,7 @@ def write_report(result: Result, folder: Path, path: Path) -> None:
         notes=_paragraphs([text for text in s["warnings"] if text not in s["doubts"]] + s["notes"]),
         column="26rem" if result.domain.dimension == 2 else "50rem",
         pictures="\n".join(pictures),
+        objects=_objects(s),
         estimates=_estimates(s),
         budget=_budget(s),
         fit=_figure(folder / "fit.png", s["fit"]["verdict"])

@@ -17,13 +17,15 @@ from eitfx.jobs.convergence import Convergence
 from eitfx.report.display import can_render, has_display
 from eitfx.report.page import write_report
 from eitfx.results.result import Result
+from eitfx.results.stored import PIXELS
 
 type Drawings = Mapping[str, Callable[[Path], None]]
 """For each file's name, what writes it to a path."""
 
 _FIELDS = ("mean", "margin", "truth", "p_resistive", "p_conductive", "labels")
 OF_RESULT = (
-    *(f"{n}.png" for n in (*_FIELDS, "fit", "history", "body")),
+    *(f"{n}.png" for n in (*_FIELDS, "fit", "history", "body", "objects")),
+    PIXELS,
     "posterior.vtu",
     "report.html",
 )
@@ -50,7 +52,8 @@ def of_result(result: Result, folder: Path) -> Drawings:
     if (fitted := behind(result).points) is not None and (fitted != result.domain.points).any():
         drawings["body.png"] = _later("body:draw_body", result, fitted)
     if _renders():
-        names = (name for name in _FIELDS if name in result.arrays)
+        names = [name for name in _FIELDS if name in result.arrays]
+        names += ["objects"] * bool(behind(result).fine)
         drawings |= {f"{name}.png": _later("fields:draw_field", result, name) for name in names}
     return drawings | {"report.html": partial(write_report, result, folder)}
 

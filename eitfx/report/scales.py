@@ -6,7 +6,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
+from eitfx.base.fronts import behind
 from eitfx.results.result import Result
+
+_CONDUCTIVITIES = {
+    "truth": "true conductivity",
+    "mean": "posterior mean of the conductivity",
+    "objects": "posterior median of the conductivity",
+}
 
 
 @dataclass(frozen=True)
@@ -28,18 +35,19 @@ def _conductivity(result: Result, name: str) -> Scale:
     # At least the usual uncertainty, or an empty tank's noise would fill the scale.
     least = max(2 * float(np.median(arrays["std"] / arrays["mean"])), 1e-3)
     reach = max(float(abs(np.log(shown / center)).max()), least)
-    departure = np.log(arrays[name] / center)
+    if behind(result).fine:  # beyond this, plastic and metal would leave no colour for the rest
+        reach = min(reach, float(np.log(100)))
+    departure = np.log(arrays.get(name, arrays["mean"]) / center)
     extremes = np.array([departure.min(), departure.max()])
     strong = extremes[abs(extremes) > 0.5 * abs(extremes).max()]
     ticks = {value: f"{value:.3g}" for value in center * np.exp(np.linspace(-reach, reach, 5))}
-    label = "true conductivity" if name == "truth" else "posterior mean of the conductivity"
+    label = _CONDUCTIVITIES[name]
     norm = LogNorm(min(ticks), max(ticks))
     return Scale(label, colormaps["RdBu_r"], norm, tuple(center * np.exp(strong / 2)), ticks)
 
 
 def scale_of(result: Result, name: str) -> Scale:
-    values = result.arrays[name]
-    if name in ("mean", "truth"):
+    if name in _CONDUCTIVITIES:
         return _conductivity(result, name)
     if name == "labels":
         colors: Colormap = ListedColormap(["#e8e8e8", "#2166ac", "#b2182b"])
@@ -48,6 +56,10 @@ def scale_of(result: Result, name: str) -> Scale:
     if name.startswith("p_"):
         colors = colormaps["Blues" if name == "p_resistive" else "Reds"]
         return Scale(f"probability of a {name[2:]} inclusion", colors, Normalize(0, 1), (0.5,))
+    values = result.arrays[name]
     label = "95% credible margin (Chebyshev)" if name == "margin" else name
     middle = (np.median(values) + values.max()) / 2
-    return Scale(label, colormaps["viridis"], Normalize(0, values.max() or 1), (middle,))
+    norm = Normalize(0, values.max() or 1)
+    if behind(result).fine and 0 < 100 * values.min() < values.max():
+        norm = LogNorm(values.min(), values.max())
+    return Scale(label, colormaps["viridis"], norm, (middle,))

@@ -3,11 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from eitfx.base.arrays import Floats
 from eitfx.calibration.problem import Problem
-from eitfx.results.quantiles import STORED, tails, weighted_quantiles
+from eitfx.results.drawn import Drawn
+from eitfx.results.quantiles import (
+    STORED,
+    equal_quantiles,
+    level_factors,
+    tails,
+    weighted_quantiles,
+)
 from eitfx.sampling.quantities import batch_size, with_quantities
 from eitfx.sampling.sample import Sample
 
@@ -26,27 +32,22 @@ class Cells:
     threshold: float
 
 
-def level_factors(count: int, level_error: float) -> Floats:
-    """A reference leaves the conductivity's overall level uncertain, and the change from it cannot
-    tell. So the level is drawn apart from the rest, along a golden-ratio sequence."""
-    normal = ndtri((np.arange(count) + 0.5) * (5**0.5 - 1) / 2 % 1)
-    return np.exp(level_error * normal)[:, None]
-
-
-def _default_threshold(problem: Problem) -> float:
-    """A smooth image of an object rings, so take a quarter of the strongest log-contrast."""
+def default_threshold(problem: Problem) -> float:
+    """A smooth image of an object rings, so take a quarter of the strongest log-contrast.
+    Objects do not, and the weakest of them has to count."""
     unknowns = problem.posterior.unknowns
+    if scene := unknowns.prior.scene:
+        weakest = abs(scene.placed(problem.mode.point[None]).log_contrasts).min(initial=1)
+        return round(float(np.clip(np.exp(weakest / 2), 1.1, 1.5)), 3)
     strongest = abs(np.log(unknowns.relative(problem.mode.point[None]))).max()
     quarter = round(float(np.clip(np.exp(strongest / 4), 1.5, 3)), 3)
     return unknowns.prior.contrast.threshold or quarter
 
 
-def describe_cells(
-    problem: Problem, sample: Sample, level: float, threshold: float | None
-) -> Cells:
+def describe_cells(problem: Problem, sample: Sample, level: float, threshold: float) -> Cells:
     unknowns, level_error = problem.posterior.unknowns, problem.calibration.level_error
     estimate, y, weights = sample.estimate, sample.draws, sample.weights
-    cells, threshold = len(unknowns.background), threshold or _default_threshold(problem)
+    cells = len(unknowns.background)
     values = np.empty((len(y), len(estimate.mean)), dtype=np.float32)
     resistive, conductive, background = np.zeros((3, cells))
     variance, factors = estimate.std**2, level_factors(len(y), level_error)
@@ -64,20 +65,59 @@ def describe_cells(
     std = np.sqrt(variance)
     table = weighted_quantiles(values, weights, np.append(tails(level), STORED))
 
-    arrays = {
-        "mean": estimate.mean[:cells],
-        "std": std[:cells],
-        "margin": _CHEBYSHEV * std[:cells],
-        "lower": table[0, :cells],
-        "upper": table[1, :cells],
+    moments = estimate.mean, std, *table[:2]
+    arrays = _arrays(*(each[:cells] for each in moments), resistive, conductive, background)
+    columns = np.array([estimate.mean, std, estimate.errors, *table[:2]])[:, cells:]
+    stored = table[2:, :cells].astype(np.float32)
+    return Cells(arrays, stored, _quantities(sample, columns), level, threshold)
+
+
+def describe_points(
+    sigma: Floats, relative: Floats, level: float, threshold: float, more: Floats
+) -> tuple[dict[str, np.ndarray], Floats]:
+    """The cell arrays of equally weighted draws ``(draws, points)``, and ``more`` quantiles."""
+    table = equal_quantiles(sigma, np.append(tails(level), more))
+    mean = sigma.mean(axis=0, dtype=float)
+    std = np.sqrt(((sigma - mean.astype(np.float32)) ** 2).mean(axis=0, dtype=float))
+    shares = (relative < 1 / threshold).mean(axis=0), (relative > threshold).mean(axis=0)
+    background = (sigma / relative).mean(axis=0, dtype=float)
+    return _arrays(mean, std, table[0], table[1], *shares, background), table[2:]
+
+
+def describe_drawn(drawn: Drawn, sample: Sample, level: float, threshold: float) -> Cells:
+    """A cell then has the conductivity at its midpoint, and not the mixture that was solved for."""
+    x = drawn.scene.domain.midpoints
+    blocks = np.array_split(np.arange(len(x)), len(x) // 1024 + 1)
+    sigma, relative = map(np.hstack, zip(*(drawn.at(x[b], b) for b in blocks), strict=True))
+    arrays, table = describe_points(sigma, relative, level, threshold, STORED)
+    batches = np.array_split(sigma, len(sigma) // batch_size(len(x)))
+    values = np.vstack(
+        [with_quantities(b.astype(float), sample.quantities)[:, len(x) :] for b in batches]
+    )
+    errors = np.maximum(sample.estimate.errors[len(x) :], values.std(axis=0) / len(values) ** 0.5)
+    columns = np.array(
+        [values.mean(0), values.std(0), errors, *equal_quantiles(values, tails(level))]
+    )
+    return Cells(arrays, table.astype(np.float32), _quantities(sample, columns), level, threshold)
+
+
+def _arrays(*columns: Floats) -> dict[str, np.ndarray]:
+    mean, std, lower, upper, resistive, conductive, background = columns
+    return {
+        "mean": mean,
+        "std": std,
+        "margin": _CHEBYSHEV * std,
+        "lower": lower,
+        "upper": upper,
         "p_resistive": resistive.clip(0, 1),
         "p_conductive": conductive.clip(0, 1),
         "labels": np.select([resistive > 0.5, conductive > 0.5], [1, 2]).astype(np.int32),
         "background": background,
     }
-    columns = np.array([estimate.mean, std, estimate.errors, *table[:2]])[:, cells:]
-    quantities = {
+
+
+def _quantities(sample: Sample, columns: Floats) -> dict[str, dict[str, float]]:
+    return {
         name: dict(zip(("mean", "std", "error", "lower", "upper"), column.tolist(), strict=True))
         for name, column in zip(sample.quantities, columns.T, strict=True)
     }
-    return Cells(arrays, table[2:, :cells].astype(np.float32), quantities, level, threshold)

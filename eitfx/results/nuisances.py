@@ -6,8 +6,7 @@ import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.calibration.problem import Problem
-from eitfx.results.cells import level_factors
-from eitfx.results.quantiles import tails, weighted_quantiles
+from eitfx.results.quantiles import level_factors, tails, weighted_quantiles
 from eitfx.sampling.sample import Sample
 
 

@@ -1,7 +1,7 @@
 """Pointwise weighted quantiles."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from eitfx.base.arrays import Floats
 
@@ -27,3 +27,18 @@ def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -
             w = weights[order]
             out[:, k] = np.interp(probabilities, w.cumsum() - w / 2, column[order])
     return out
+
+
+def equal_quantiles(values: Floats, probabilities: Floats) -> Floats:
+    """`weighted_quantiles` for equal weights."""
+    ordered, places = np.sort(values.T.copy()).T, probabilities * len(values) - 0.5
+    below = np.floor(places).astype(int).clip(0, len(values) - 2)
+    share = (places - below).clip(0, 1)[:, None]
+    return (1 - share) * ordered[below] + share * ordered[below + 1]
+
+
+def level_factors(count: int, level_error: float) -> Floats:
+    """A reference leaves the conductivity's overall level uncertain, and the change from it cannot
+    tell. So the level is drawn apart from the rest, along a golden-ratio sequence."""
+    normal = ndtri((np.arange(count) + 0.5) * (5**0.5 - 1) / 2 % 1)
+    return np.exp(level_error * normal)[:, None]

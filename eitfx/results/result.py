@@ -1,5 +1,6 @@
 """What a reconstruction returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from eitfx.base.errors import InputError
 from eitfx.base.parallel import WORLD
 from eitfx.geometry.domain import Domain
 from eitfx.results.quantiles import STORED, tails
+from eitfx.results.wording import contest, object_rows
 
 FORMAT = 1
 
@@ -22,11 +24,13 @@ FORMAT = 1
 @dataclass(frozen=True)
 class Kept:
     """The inside of a `Result`: the `STORED` quantiles of each cell, the ranks that have it, and
-    the points of the fitted body, unless it was stored without them."""
+    the points of the fitted body, unless it was stored without them. Objects are also kept
+    on a ``fine`` grid, for pictures."""
 
     quantiles: Floats
     comm: MPI.Intracomm = field(default_factory=lambda: WORLD)
     points: Floats | None = None
+    fine: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Result:
         summary: The content of ``summary.json``.
         fit: For each reading that was used: its ``injection`` and ``channel`` (from 1), and the
             ``measured`` and ``predicted`` voltages. With a reference, both less the reference.
+        pixels: The content of ``pixels.npz``, if it was asked for.
     """
 
     domain: Domain
@@ -48,6 +53,12 @@ class Result:
     summary: dict[str, Any] = field(repr=False)
     fit: dict[str, np.ndarray] = field(repr=False)
     _inner: Kept = field(repr=False)
+    pixels: dict[str, np.ndarray] | None = field(default=None, repr=False)
+
+    @property
+    def objects(self) -> list[dict[str, Any]]:
+        """Those that are more probable than not, as in the summary."""
+        return self.summary.get("objects", [])
 
     @property
     def mean(self) -> fem.Function:
@@ -87,6 +98,12 @@ class Result:
             *(
                 f"  limited by    {entry['source']}, {entry['share']:.0%} of all error"
                 for entry in s.get("error_budget", [])[:1]
+            ),
+            *(f"  explained by  {text}" for text in [contest(s)] if text),
+            *(
+                f"  object {number:<7}{kind}, with probability {chance}\n"
+                f"    centre        {center}\n    size          {size}\n    conductivity  {conductivity}"
+                for number, kind, chance, center, size, conductivity in object_rows(s)
             ),
             *(
                 f"  {name}: {q['mean']:.5g} ± {q['std']:.2g} (sampling error {q['error']:.1g})"

@@ -14,7 +14,7 @@ from eitfx.geometry.domain import domain_of, electrode_facets
 from eitfx.geometry.raw import Group, RawMesh, number_rows
 from eitfx.results.result import FORMAT, Kept, Result
 
-SUMMARY = "summary.json"
+SUMMARY, PIXELS = "summary.json", "pixels.npz"
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -39,7 +39,11 @@ def write_result(result: Result, folder: Path) -> None:
         stored["fitted_points"] = fitted[given.argsort()]
     stored |= {f"array_{name}": values for name, values in result.arrays.items()}
     stored |= {f"fit_{name}": values for name, values in result.fit.items()}
+    stored |= {f"fine_{name}": values for name, values in behind(result).fine.items()}
+    stored |= {f"pixels_{name}": values for name, values in (result.pixels or {}).items()}
     np.savez(folder / "result.npz", format=FORMAT, **stored)
+    if result.pixels:
+        np.savez_compressed(folder / PIXELS, **dict[str, Any](result.pixels))
     table = np.column_stack(list(result.fit.values()))
     np.savetxt(folder / "fit.csv", table, "%.10g", ",", header=",".join(result.fit), comments="")
     write_json(folder / SUMMARY, result.summary)
@@ -87,5 +91,6 @@ def _result(stored: dict[str, np.ndarray], summary: dict[str, Any]) -> Result:
 
     arrays = {name: values[order] for name, values in part("array_").items()}
     fitted, given = stored.get("fitted_points"), domain.mesh.geometry.input_global_indices
-    kept = Kept(stored["quantiles"][:, order], points=None if fitted is None else fitted[given])
-    return Result(domain, arrays, summary, part("fit_"), kept)
+    points = None if fitted is None else fitted[given]
+    kept = Kept(stored["quantiles"][:, order], points=points, fine=part("fine_"))
+    return Result(domain, arrays, summary, part("fit_"), kept, part("pixels_") or None)

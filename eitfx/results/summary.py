@@ -13,14 +13,16 @@ from petsc4py import PETSc
 
 from eitfx.base.fronts import behind
 from eitfx.calibration.budget import error_budget
+from eitfx.calibration.contest import Outcome
 from eitfx.calibration.problem import Problem
 from eitfx.measurements.noise import Noise
-from eitfx.posterior.mode import laplace_evidence
 from eitfx.results.cells import Cells
 from eitfx.results.checks.check import Doubt, Facts, Topic
 from eitfx.results.nuisances import nuisances
 from eitfx.results.quantiles import weighted_quantiles
 from eitfx.results.result import FORMAT
+
+type Objects = Sequence[dict[str, Any]]
 
 _NOTICEABLE = 0.02  # of the radius
 _DRIFTED = 1.3  # as a factor: near the least that makes an inclusion
@@ -31,7 +33,7 @@ _VERDICTS = {
 
 
 def summarise(
-    facts: Facts, doubts: Sequence[Doubt], cells: Cells, noise: Noise | None
+    facts: Facts, doubts: Sequence[Doubt], cells: Cells, objects: Objects, noise: Noise | None
 ) -> dict[str, Any]:
     """The verdict and the numbers behind it."""
     problem, plan, sample = facts.problem, facts.plan, facts.sample
@@ -39,14 +41,15 @@ def summarise(
     rule = "Monte Carlo" if plan.settings.rule == "mc" else "lattice rule"
     log_evidence = estimate.log_evidence
     if not proposal.weighted:
-        log_evidence = laplace_evidence(problem.posterior, problem.mode)
+        log_evidence = problem.outcome.own_evidence
     return {
         "format": FORMAT,
         "verdict": _VERDICTS[not doubts],
         "trusted": not doubts,
         "doubts": [*map(str, doubts)],
         "warnings": [*map(str, doubts), *_warnings(facts)],
-        "notes": _notes(facts),
+        "notes": [*_notes(facts), *_possible(objects)],
+        **_found(problem.outcome, objects),
         "method": proposal.title or f"{proposal.name} proposal, {rule}",
         "samples": estimate.samples,
         "ess": estimate.ess,
@@ -67,6 +70,30 @@ def summarise(
         "versions": _versions(),
         "processes": proposal.target.comm.size,
     }
+
+
+def _found(outcome: Outcome, objects: Objects) -> dict[str, Any]:
+    """Nothing, unless the prior gave objects a chance."""
+    found: dict[str, Any] = {}
+    if outcome.objects or outcome.rivals:
+        found["objects"] = [each for each in objects if each["probability"] > 0.5]
+    if rivals := outcome.rivals:
+        first, second = sorted(rivals.values())[:-3:-1]
+        found["contest"] = {
+            "winner": outcome.winner,
+            "margin": first - second,
+            "log_evidence": rivals,
+        }
+    return found
+
+
+def _possible(objects: Objects) -> list[str]:
+    return [
+        f"With probability {each['probability']:.0%} there is also a {each['kind']} object near "
+        f"({', '.join(f'{x:.3g}' for x in each['center']['mean'])})."
+        for each in objects
+        if each["probability"] <= 0.5
+    ]
 
 
 def _warnings(facts: Facts) -> list[str]:
@@ -107,7 +134,8 @@ def _notes(facts: Facts) -> list[str]:
     if problem.moved > _NOTICEABLE:
         notes.append(
             f"The fitted outline and electrodes are up to {problem.moved:.0%} of the radius from "
-            "the described ones; see body.png. The other pictures show the described body."
+            "the described ones; see body.png. The other pictures show the described body, with "
+            "any objects where they are in the fitted one."
         )
     largest = error_budget(problem.noise, problem.model_error)[0]
     if problem.model_error and largest.share > 0.5:

@@ -10,6 +10,7 @@ from eitfx.calibration.problem import Problem
 from eitfx.qmc.rules import MonteCarlo
 from eitfx.sampling.proposals import PROPOSALS
 from eitfx.sampling.proposals.custom import Custom
+from eitfx.sampling.proposals.mixture import Mixture
 from eitfx.sampling.proposals.proposal import Proposal, Target
 from eitfx.sampling.settings import Sampling
 
@@ -22,18 +23,26 @@ def choose_proposal(
     problem: Problem, sampling: Sampling, comm: MPI.Intracomm
 ) -> tuple[Proposal, str]:
     """The proposal, and the reason for it."""
-    target = Target(problem.posterior, problem.mode, sampling.steps, sampling.seed, comm)
+    objects = problem.outcome.objects
+    explanations = objects.explanations if objects else ()
+    target = Target(
+        problem.posterior, problem.mode, sampling.steps, sampling.seed, comm, explanations
+    )
     if callable(sampling.proposal):
         return Custom(target, sampling.proposal), "as given"
     law = problem.posterior.unknowns.law
     suited = {kind.name: kind for kind in PROPOSALS if law in kind.laws}
+    if sampling.proposal == "auto" and explanations:
+        return next(kind for kind in suited.values() if kind.averages)(target), "for objects"
     if sampling.proposal == "auto":
         return _automatic(problem, target, list(suited.values()))
     if sampling.proposal not in suited:
         raise InputError(
             f"the proposal '{sampling.proposal}' does not suit a {law.name} prior; use \"auto\""
         )
-    return suited[sampling.proposal](target), "as given"
+    kind = suited[sampling.proposal]
+    mixed = explanations and kind.adapted and not kind.averages
+    return Mixture(target, kind) if mixed else kind(target), "as given"
 
 
 def _automatic(

@@ -4,7 +4,7 @@ The spread between shifts cannot tell: it is as small for many chains that never
 independent draws, and blind to a bias that they all have from their starts. So each chain is
 compared with itself, by the rank-normalised split R̂ and effective sample size of Vehtari, Gelman,
 Simpson, Carpenter and Bürkner (2021). A slow parameter can bias a fast conductivity, so every
-parameter is looked at, and the misfit too.
+parameter is looked at, and the misfit too. Each explanation's chains are compared among themselves.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, distinct
 from eitfx.posterior.posterior import Posterior
 from eitfx.sampling.proposals.proposal import Chains
 from eitfx.sampling.quantities import batch_size
+from eitfx.sampling.traces import long_chains, short_chains
 
 _FEWEST_DRAWS = 8  # of a chain, so that each half of it has an autocorrelation
+_FEWEST_CHAINS = 24  # of one explanation; with fewer, short ones would fail by chance
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,6 @@ class Mixing:
 
 def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chains) -> Mixing | None:
     """From each shift's draws, in the order of their nodes. None if there are too few of them."""
-    from arviz_stats.base import array_stats  # slow to load, and seldom needed
-
     length = min(len(shifts[0]) // chains.count, chains.draws)
     if length < _FEWEST_DRAWS:
         return None
@@ -48,6 +48,12 @@ def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chain
     )
     values = np.column_stack([y, misfit]).reshape(-1, length, chains.count, y.shape[1] + 1)
     traces = values.transpose(3, 0, 2, 1).reshape(y.shape[1] + 1, -1, length)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved has no variance
-        rhat, share = array_stats.rhat(traces), array_stats.ess(traces, relative=True)
-    return Mixing(float(rhat.max()), float(share.min()) * chains.draws)
+    contrast = posterior.unknowns.prior.contrast
+    _, group = distinct(traces[contrast.switches, :, 0].T)
+    found, counts, measure = [], np.bincount(group), short_chains if chains.warm else long_chains
+    for k in np.flatnonzero(counts >= min(_FEWEST_CHAINS, int(counts.max()))):
+        own = traces[:, group == k]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a frozen chain has no variance
+            found.append(measure(np.delete(own, contrast.idle(own[:-1, 0, 0]), axis=0)))
+    rhats, shares = np.hstack(found)
+    return Mixing(float(rhats.max()), float(shares.min()) * chains.draws)

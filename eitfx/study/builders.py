@@ -22,6 +22,7 @@ from eitfx.geometry.solids import box, cylinder
 from eitfx.measurements.protocol import Protocol
 from eitfx.measurements.usual import variants
 from eitfx.priors import KINDS
+from eitfx.priors.auto import AUTO
 from eitfx.priors.prior import Prior
 from eitfx.sampling.quantities import Quantity
 from eitfx.study import schema
@@ -126,8 +127,16 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
     return [*others, first] if measure is None and include else [first, *others]
 
 
-def build_prior(settings: Settings, domain: Domain, **changes: Any) -> Prior:
-    kind, regions = settings.prior.kind, settings.regions
+def prior_kind(settings: Settings) -> str:
+    """Keys of ``[prior]`` without a kind are the Matérn field's, and a proposal keeps it too."""
+    unsaid = not settings.prior.model_fields_set and settings.sampling.proposal in (None, "auto")
+    return AUTO.name if unsaid else settings.prior.kind
+
+
+def build_prior(
+    settings: Settings, domain: Domain, kind: str | None = None, **changes: Any
+) -> Prior:
+    kind, regions = kind or prior_kind(settings), settings.regions
     given = settings.prior.given("kind", "background") | changes
     background = _regional(settings, domain, settings.prior.background or np.nan)
     given |= {"background": background, "known": [n for n, r in regions.items() if r.known]}

@@ -28,10 +28,11 @@ def convergence(
     if not curves:
         raise InputError(f"no curve is asked for; choose from {', '.join(CURVES)}")
     recipe = behind(study)
+    kind = recipe.settings.prior.kind.replace("auto", "matern")  # the curves are of one prior
 
     def run(domain: Domain, terms: int | None = None, **changes: Any) -> Result:
         sampling = recipe.sampling(tolerance=None, max_nodes=None, tent=None, **changes)
-        prior = {"terms": terms} if terms else {}
+        prior = {"kind": kind} | ({"terms": terms} if terms else {})
         return recipe.reconstruct(domain, sampling, prior, progress=progress)
 
     with located(study.path):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from eitfx.base.keys import Positive
+from eitfx.base.keys import Count, Positive
 from eitfx.priors import KINDS
 
 Frames = int | str | list[int | str]
@@ -155,6 +155,7 @@ class Quantity(Section):
 class Output(Section):
     level: Annotated[float, Field(gt=0, lt=1)] | None = None
     threshold: Annotated[float, Field(gt=1)] | None = None
+    pixels: Count | None = None
 
 
 class Settings(Section):

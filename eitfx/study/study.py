@@ -10,7 +10,7 @@ from eitfx.base.parallel import log
 from eitfx.geometry.domain import Domain
 from eitfx.measurements.data import Measurements
 from eitfx.results.result import Result
-from eitfx.study.builders import shape_arguments
+from eitfx.study.builders import prior_kind, shape_arguments
 from eitfx.study.recipe import Recipe
 
 BUNDLED = Path(__file__).parents[1] / "studies"
@@ -61,7 +61,7 @@ class Study:
             settings["mesh"] |= shape_arguments(recipe.settings)
         for section, values in result.summary["settings"].items():
             settings[section] = settings.get(section, {}) | values
-        settings["prior"]["kind"] = recipe.settings.prior.kind
+        settings["prior"]["kind"] = prior_kind(recipe.settings)
         summary = result.summary | {"settings": settings, "inputs": inputs}
         summary["notes"] = [*recipe.notes, *summary["notes"]]
         return replace(result, arrays=result.arrays | simulated, summary=summary)

@@ -15,6 +15,7 @@ PRIORS = {
     "sine": lambda d: eitfx.SinePrior(d, terms=6),
     "matern": lambda d: eitfx.GaussianPrior(d, terms=6),
     "level set": lambda d: eitfx.InclusionPrior(d, terms=6, edge=0.5),
+    "objects": lambda d: eitfx.ObjectPrior(d, most=2, terms=6),
     "own": lambda d: eitfx.Prior(d, lambda y: 1 + (1 + y @ d.midpoints.T[:2]) ** 2, terms=2),
 }
 
@@ -32,7 +33,12 @@ def test_taylor(kind, name, degree, solver, beyond, request):
     )
     posterior = Posterior(model, unknowns, compress(protocol, np.zeros(56), np.ones(56)))
     y, direction = rng.normal(scale=0.3, size=(2, unknowns.dimension))
+    if kind == "objects":
+        y[unknowns.prior.contrast.columns[:, 0]] = -2, 2
     (r,), (J,) = posterior.linearise(y[None])
+    misfits, gradients = posterior.misfit_and_gradient(np.tile(y, (11, 1)))
+    assert misfits == pytest.approx(r @ r / 2)
+    np.testing.assert_allclose(gradients, [r @ J] * 11, atol=1e-9 * abs(r @ J).max())
     h = np.geomspace(1e-2, 1e-4, 5)[:, None]
     remainder = posterior.residual(y + h * direction) - r - h * (J @ direction)
     assert slope(h[:, 0], np.linalg.norm(remainder, axis=1)) == pytest.approx(2, abs=0.03)

@@ -30,4 +30,5 @@ MODEL: tuple[Source[Body], ...] = listed(
     "depth:DEPTH",
     "unevenness:UNEVENNESS",
     "body:BODY",
+    "edges:EDGES",
 )

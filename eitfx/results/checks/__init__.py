@@ -10,6 +10,7 @@ CHECKS: tuple[Check, ...] = listed(
     "chains:unmixed",
     "sample:collapse",
     "sample:few_nodes",
+    "search:alone",
     "sample:failed_nodes",
     "sample:tolerance",
     "geometry:crossed",
@@ -24,4 +25,5 @@ CHECKS: tuple[Check, ...] = listed(
     "fit:many_faults",
     "fit:large_residuals",
     "fit:misfit",
+    "search:crowded",
 )

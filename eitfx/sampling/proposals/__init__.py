@@ -10,4 +10,5 @@ PROPOSALS: tuple[type[Proposal], ...] = listed(
     "rto:RandomizeThenOptimize",
     "tempered:Tempered",
     "laplace:Laplace",
+    "hamiltonian:Hamiltonian",
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from eitfx.base.arrays import Floats
+from eitfx.posterior.explanation import Explanation
 from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.laws import LAWS, Law
@@ -14,21 +15,26 @@ from eitfx.priors.laws import LAWS, Law
 @dataclass(frozen=True)
 class Target:
     """What a proposal is built for, with the user's ``steps`` and ``seed``, and the ranks that
-    build it together."""
+    build it together. If objects explain the data, these are their ``explanations``."""
 
     posterior: Posterior
     mode: Mode
     steps: int
     seed: int
     comm: MPI.Intracomm
+    explanations: tuple[Explanation, ...] = ()
 
 
 @dataclass(frozen=True)
 class Chains:
-    """A block of nodes gives ``draws`` rows of ``count`` Markov chains each, the latest first."""
+    """A block of nodes gives ``draws`` rows of ``count`` Markov chains each, the latest first.
+
+    Chains are ``warm`` if they start from draws of the posterior, and may then be short.
+    """
 
     count: int
     draws: int
+    warm: bool = False
 
 
 class Proposal(ABC):
@@ -47,6 +53,7 @@ class Proposal(ABC):
         title: What the summary calls the method, if the rule has little part in it.
         least_effective: The share of a pilot run that has to be effective for ``"auto"`` to take
             it. With None it is not tried.
+        averages: Whether it draws from all explanations; if not, each gets one of its own.
         last_resort: Whether ``"auto"`` takes it when no pilot run succeeds.
     """
 
@@ -61,6 +68,7 @@ class Proposal(ABC):
     chains: Chains | None = None
     title: str | None = None
     least_effective: float | None = None
+    averages: bool = False
     last_resort: bool = False
 
     def __init__(self, target: Target) -> None:

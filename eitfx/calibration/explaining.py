@@ -1,0 +1,90 @@
+"""Finding the objects together with the model's errors, which could pass for more of them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.calibration.budget import Item
+from eitfx.calibration.sources.edges import edge_effect
+from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
+from eitfx.calibration.sources.source import Body, Source
+from eitfx.calibration.tuning import Tuned
+from eitfx.posterior.explanation import Explanation, explanation, pinned, switched
+from eitfx.posterior.landscape import Landscape
+from eitfx.posterior.posterior import Posterior
+from eitfx.posterior.search import search
+from eitfx.priors.moves import alike
+from eitfx.priors.scene import Scene
+
+type Tuner = Callable[[Posterior, Floats | None], Iterator[Tuned]]
+
+_ROUNDS = 3
+_WHITE = 0.1  # the least fine structure for each standard deviation of the field
+_MOST, _NEGLIGIBLE = 5, 4.0  # explanations, and the log-odds against one that is left out
+
+
+@dataclass(frozen=True)
+class Explained:
+    """The ``explanations``, the best first, and the posterior that is ``tuned`` for that one.
+
+    Of the search's ``starts``, so many ``agreed``.
+    """
+
+    tuned: Tuned
+    explanations: tuple[Explanation, ...]
+    starts: int
+    agreed: int
+
+
+def _landscape(tuned: Tuned, scene: Scene) -> Landscape:
+    """The errors that could hide an object are left to it, in the proportion that they have."""
+    posterior = replace(tuned.posterior, likelihood=tuned.parts.likelihood(FINE_STRUCTURE.name))
+    field = posterior.linearise(tuned.mode.point[None])[1][0, :, : scene.modes.shape[1]]
+    std = (posterior.unknowns.prior.scene or scene).std
+    white = max(tuned.parts.sizes.get(FINE_STRUCTURE.name, 0), _WHITE * std)
+    return Landscape(pinned(posterior, None), scene, field / (white or 1))
+
+
+def _with_edges(tuned: Tuned, scene: Scene, scenes: Floats, edges: Source[Body]) -> Tuned:
+    if tuned.budget is None:
+        return tuned
+    posterior, F = tuned.posterior, edges.least * edge_effect(tuned.posterior, scene, scenes)
+    variances = np.linalg.svd(F, compute_uv=False) ** 2
+    budget = tuned.budget.beside(
+        Item(edges, edges.least, (variances / (1 + variances)).sum() / len(F))
+    )
+    likelihood = posterior.likelihood.with_error(F @ F.T)
+    return replace(tuned, posterior=replace(posterior, likelihood=likelihood), budget=budget)
+
+
+def explain(
+    raw: Posterior, scene: Scene, tuner: Tuner, edges: Source[Body] | None, comm: MPI.Intracomm
+) -> Explained:
+    """Search, size the errors and correct the model for the best scene, and search again."""
+    raw = raw.with_prior(raw.unknowns.prior.of(scene))
+    y: Floats = np.zeros(raw.unknowns.dimension)
+    beside = np.arange(len(y)) >= scene.modes.shape[1]  # all but the field
+    tuned = next(tuner(pinned(raw, y), y))
+    known = tuned.mode.point[None] * beside
+    found = search(_landscape(tuned, scene), known, comm, thorough=False)
+    for _ in range(_ROUNDS):
+        *_, tuned = tuner(pinned(raw, y := found.scenes[0]), y)
+        best = switched(raw, tuned.mode.point, y)
+        known = np.vstack([best * beside, found.scenes[1:_MOST]])
+        found = search(_landscape(tuned, scene), known, comm, thorough=True)
+        if alike(scene, scene.cast(y), scene.cast(found.scenes[0])):
+            break
+
+    likely = found.evidences > found.evidences[0] - _NEGLIGIBLE
+    starts = found.scenes[likely][:_MOST] + best * ~beside
+    # Switches are the same over a range, and their exact values then tell the explanations apart.
+    starts[:, scene.switches] *= 1 + np.arange(len(starts))[:, None] / 100
+    tuned = replace(tuned, posterior=pinned(tuned.posterior, None))
+    tuned = _with_edges(tuned, scene, starts, edges) if edges else tuned
+    every = sorted((explanation(tuned.posterior, y) for y in starts), key=lambda e: -e.evidence)
+    kept = tuple(each for each in every if each.evidence > every[0].evidence - _NEGLIGIBLE)
+    return Explained(replace(tuned, mode=kept[0].mode), kept, found.starts, found.agreed)

@@ -1,0 +1,40 @@
+"""Which cell a point is in."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from eitfx.base.arrays import Floats, Ints, Mask
+from eitfx.geometry.domain import Domain
+
+_TRIED = 1, 8, 64  # of the nearest midpoints, for the points that are not yet placed
+
+
+class Locator:
+    def __init__(self, domain: Domain) -> None:
+        corners, self._tree = domain.points[domain.cells], KDTree(domain.midpoints)
+        self._first, self._inverse = corners[:, 0], np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        self._reach = np.linalg.norm(corners - domain.midpoints[:, None], axis=2).max(axis=1)
+
+    def weights(self, cells: Ints, x: Floats) -> Floats:
+        """The barycentric coordinates of the points ``x`` in these ``cells``."""
+        rest = np.einsum("...a,...ab->...b", x - self._first[cells], self._inverse[cells])
+        return np.concatenate([1 - rest.sum(axis=-1, keepdims=True), rest], axis=-1)
+
+    def slopes(self, cells: Ints) -> Floats:
+        """The gradients of those coordinates, ``(cells, d, corners)``."""
+        return np.concatenate(
+            [-self._inverse[cells].sum(2, keepdims=True), self._inverse[cells]], 2
+        )
+
+    def __call__(self, x: Floats) -> tuple[Ints, Mask]:
+        """For each point, its cell or else a near one; and whether it is in the body."""
+        cells, inside = np.zeros(len(x), dtype=int), np.zeros(len(x), dtype=bool)
+        left = np.arange(len(x))
+        for count in _TRIED:
+            distances, near = self._tree.query(x[left], range(1, min(count, self._tree.n) + 1))
+            depth = self.weights(near, x[left, None]).min(axis=2)
+            cells[left] = near[np.arange(len(left)), depth.argmax(axis=1)]
+            inside[left] = depth.max(axis=1) > -1e-9
+            possible = (distances <= self._reach[near]).any(axis=1)
+            left = left[~inside[left] & (possible | (count == 1))]
+        return cells, inside

@@ -1,0 +1,190 @@
+"""Shapes with edges, in 2D and 3D: the unit ball, with waves on it, stretched and moved.
+
+A point x is inside if |w| < exp G(g(w / |w|)), for w = B (x − centre). The symmetric matrix B makes
+a shape thin, and the harmonics g give it corners and hollows. The convex G sharpens the
+crests and flattens the troughs, so that one harmonic draws a polygon and not a flower.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial
+from scipy.stats import qmc
+
+from eitfx.base.arrays import Floats, Ints
+
+# The degree and order of each harmonic. Lower degrees would repeat the centre and B.
+HARMONICS = {
+    2: [(n, n) for n in range(3, 8)],
+    3: [(n, m) for n in (3, 4) for m in range(n + 1)],
+}
+_ORDERS = {d: np.array([order for _, order in each]) for d, each in HARMONICS.items()}
+FLAT = 0.3  # G(g) = g + √(g² + FLAT²) − FLAT
+
+
+def _radius(g: Floats) -> Floats:
+    return np.exp(g + np.sqrt(g**2 + FLAT**2) - FLAT)
+
+
+@cache
+def _profiles() -> Floats:
+    """The spherical harmonics are (x + iy)ᵐ p(z). These are the coefficients of each p and of its
+    derivative, scaled so that the real and the imaginary part have a mean square of ½."""
+    table = np.zeros((2, 5, len(HARMONICS[3])))
+    for k, (n, m) in enumerate(HARMONICS[3]):
+        scale = (2 * n + 1) * (1 if m else 0.5) * math.factorial(n - m) / math.factorial(n + m)
+        p = Legendre.basis(n).deriv(m).convert(kind=Polynomial) * scale**0.5
+        for row, each in zip(table, (p, p.deriv()), strict=True):
+            row[: len(each.coef), k] = each.coef
+    return table
+
+
+def _powers(z: np.ndarray, most: int) -> np.ndarray:
+    out = np.empty((most + 1, len(z)), dtype=z.dtype)
+    out[0] = 1
+    for k in range(most):
+        np.multiply(out[k], z, out=out[k + 1])
+    return out
+
+
+def _harmonics(n: Floats) -> np.ndarray:
+    """At unit vectors ``(d, k)``."""
+    turns = _powers(n[0] + 1j * n[1], _ORDERS[len(n)].max())
+    if len(n) == 2:
+        return turns[_ORDERS[2][0] :]
+    return turns[_ORDERS[3]] * (_profiles()[0].T @ _powers(n[2], 4))
+
+
+def _gradient(n: Floats, waves: np.ndarray) -> Floats:
+    """Of the harmonics with these coefficients, as polynomials in ``n``."""
+    m = _ORDERS[len(n)]
+    turns = _powers(n[0] + 1j * n[1], m.max())
+    if len(n) == 2:
+        turn = m @ (waves * turns[m[0] - 1 : -1])
+        return np.array([turn.real, -turn.imag])
+    p, rise = _profiles().transpose(0, 2, 1) @ _powers(n[2], 4)
+    turn = m @ (waves * p * turns[m - 1])
+    return np.array([turn.real, -turn.imag, (waves * rise * turns[m]).real.sum(axis=0)])
+
+
+@cache
+def unit_ball(dimension: int, count: int) -> tuple[Floats, Floats]:
+    """Evenly spread points in it, as directions ``(dimension, count)`` and distances."""
+    nodes = qmc.Sobol(dimension, seed=0).random(count).T
+    turn = np.exp(2j * np.pi * nodes[0])
+    if dimension == 2:
+        return np.array([turn.real, turn.imag]), nodes[1] ** 0.5
+    turn *= np.sqrt(1 - (z := 2 * nodes[1] - 1) ** 2)
+    return np.array([turn.real, turn.imag, z]), nodes[2] ** (1 / 3)
+
+
+@cache
+def _on_unit_ball(dimension: int, count: int) -> np.ndarray:
+    return _harmonics(unit_ball(dimension, count)[0])
+
+
+class Points:
+    """Places ``(k, d)``, with the monomials by which many ellipsoids are tried on them at once."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x = x.T.copy()
+        lifted = np.vstack([self.x, np.ones(len(x))])
+        i, j = np.triu_indices(len(lifted))
+        self.monomials = lifted[i] * lifted[j] * np.where(i == j, 1, 2)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Several of them. A row of ``values`` is the centre, B, and the harmonics' coefficients."""
+
+    values: Floats
+    dimension: int
+
+    @property
+    def centers(self) -> Floats:
+        return self.values[:, : self.dimension]
+
+    @cached_property
+    def B(self) -> Floats:
+        d = self.dimension
+        return self.values[:, d : d + d * d].reshape(-1, d, d)
+
+    @property
+    def sizes(self) -> Floats:
+        """The radius of each, about."""
+        return np.linalg.det(self.B) ** (-1 / self.dimension)
+
+    @cached_property
+    def _waves(self) -> np.ndarray:
+        real, imaginary = np.split(self.values[:, self.dimension * (self.dimension + 1) :], 2, 1)
+        return (real - 1j * imaginary) * 2**0.5
+
+    def _radii(self, count: int) -> Floats:
+        """exp G for each shape, in the directions of a `unit_ball`."""
+        return _radius((self._waves @ _on_unit_ball(self.dimension, count)).real)
+
+    def moved(self, shifts: Floats, strains: Floats) -> "Shapes":
+        """Each by a vector, and a matrix about its centre. A `distance` is then rougher."""
+        d, values = self.dimension, self.values.copy()
+        values[:, :d] += shifts
+        values[:, d : d + d * d] = (self.B @ np.linalg.inv(np.eye(d) + strains)).reshape(-1, d * d)
+        return Shapes(values, d)
+
+    def filled(self, count: int) -> tuple[Floats, Floats]:
+        """A quadrature rule in each: points ``(shapes, count, d)``, and the volume of each
+        point."""
+        d = self.dimension
+        directions, distances = unit_ball(d, count)
+        radii = self._radii(count)
+        x = (radii * distances)[..., None] * (np.linalg.inv(self.B) @ directions).transpose(0, 2, 1)
+        ball = np.pi if d == 2 else 4 * np.pi / 3
+        return self.centers[:, None] + x, ball * (radii * self.sizes[:, None]) ** d / count
+
+    def near(self, points: Points, margin: Floats) -> tuple[Ints, Ints]:
+        """Pairs of a shape and a point, in that order. They include all that are within its
+        ``margin`` of the shape."""
+        d = self.dimension
+        affine = np.concatenate([self.B, -self.B @ self.centers[..., None]], axis=2)
+        form = (affine.transpose(0, 2, 1) @ affine)[:, *np.triu_indices(d + 1)]
+        reach = 1.05 * self._radii(8**d).max(axis=1)
+        reach += margin * np.linalg.eigvalsh(self.B)[:, -1]
+        close = np.flatnonzero(form @ points.monomials < reach[:, None] ** 2)
+        return np.divmod(close, points.x.shape[1])
+
+    def distance(self, which: Ints, x: Floats) -> "Distance":
+        """From the edge of the shape ``which[k]`` to the point ``x[:, k]``."""
+        B = self.B.transpose(1, 2, 0).take(which, axis=2)
+        return Distance(x - self.centers.T.take(which, axis=1), B, self._waves.T.take(which, 1))
+
+
+def _times(B: Floats, v: Floats) -> Floats:
+    return np.einsum("abk,bk->ak", B, v)
+
+
+class Distance:
+    """Its ``value`` is (|w| − exp G) / |B n|, for n = w / |w|: negative inside, and true near the
+    edge as far as g is flat. The pairs are along the last axis of every array."""
+
+    def __init__(self, u: Floats, B: Floats, waves: np.ndarray) -> None:
+        self._u, self._B, self._waves = u, B, waves
+        w = _times(B, u) + 1e-12
+        self._r = np.sqrt(np.einsum("ak,ak->k", w, w))
+        self._n = w / self._r
+        self._m = _times(B, self._n)
+        self._q = np.sqrt(np.einsum("ak,ak->k", self._m, self._m))
+        self._g = (waves * _harmonics(self._n)).sum(axis=0).real
+        self.value: Floats = (self._r - _radius(self._g)) / self._q
+
+    def slopes(self, at: Ints) -> Floats:
+        """For the pairs ``at``, its derivatives by the shape's `Shapes.values`, a row each."""
+        arrays = self._u, self._B, self._waves, self._r, self._n, self._m, self._q, self._g
+        u, B, waves, r, n, m, q, g = (a.take(at, axis=-1) for a in arrays)
+        by_g = _radius(g) * (1 + g / np.sqrt(g**2 + FLAT**2))
+        values = _harmonics(n) * (-(2**0.5) * by_g)
+        shrink = self.value[at] * m / q
+        bend = by_g * _gradient(n, waves) + _times(B, shrink)
+        by_w = n - (bend - n * np.einsum("ak,ak->k", n, bend)) / r
+        by_B = (by_w[:, None] * u - shrink[:, None] * n).reshape(len(u) ** 2, -1)
+        return np.vstack([-_times(B, by_w), by_B, values.real, values.imag]) / q

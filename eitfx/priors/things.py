@@ -1,0 +1,129 @@
+"""What one object is likely to be: from standard normal parameters to its shape and contrast.
+
+Lengths are in radii of the body. The parameters are the centre's, one for the size, one for the
+contrast, the stretch's and the harmonics'.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import expit, ndtr, ndtri
+
+from eitfx.base.arrays import Floats
+from eitfx.priors.shapes import FLAT, HARMONICS, Shapes
+
+_STEP = 1e-7  # of forward differences
+_BELOW = 0.5  # the median log-contrast is this logit below the middle of its range
+_STRETCH, _WAVES = 0.13, 0.35  # of a log semi-axis, and of a harmonic times its degree squared
+_TAILS = 0.7  # most objects are plainer than a Gaussian would have it, and some much less so
+
+
+@dataclass(frozen=True, eq=False)
+class Things:
+    """The law of an object. Every method takes parameters ``(objects, terms)``.
+
+    Attributes:
+        half: The half sides of the box in which its centre is uniform.
+        radius, spread: The median of a strong object's radius, and the standard deviation of its
+            logarithm.
+        weakest, strongest: The bounds of its |log contrast|.
+        rough: A factor on the harmonics.
+        edge: Half the width of its edge.
+    """
+
+    half: Floats
+    radius: float
+    spread: float
+    weakest: float
+    strongest: float
+    rough: float = 1.0
+    edge: float = 0.0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.half)
+
+    @cached_property
+    def _strains(self) -> Floats:
+        """An orthogonal basis of the symmetric matrices without trace, of norm √2."""
+        d = self.dimension
+        skew = np.eye(d * d) - np.eye(d * d).reshape(d, d, -1).transpose(1, 0, 2).reshape(d * d, -1)
+        return 2**0.5 * null_space(np.vstack([skew, np.eye(d).ravel()])).T
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        """Of the stretch, which is 2, and of each harmonic's real and imaginary part."""
+        return np.array([2] * len(self._strains) + [n for n, _ in HARMONICS[self.dimension]] * 2)
+
+    @property
+    def terms(self) -> int:
+        return self.dimension + 2 + len(self._degrees)
+
+    def log_contrasts(self, y: Floats, signs: Floats) -> Floats:
+        share = expit(1.1 * y[:, self.dimension + 1] - _BELOW)
+        return signs * (self.weakest + (self.strongest - self.weakest) * share)
+
+    def _weakness(self, log_contrasts: Floats) -> Floats:
+        """The log radius of a ball that disturbs a current like a perfect one of radius 1."""
+        d, less = self.dimension, np.exp(-abs(log_contrasts))
+        others = np.where(log_contrasts > 0, d - 1, 1 / (d - 1))
+        return np.log((1 + others * less) / (1 - less)) / d
+
+    def values(self, y: Floats, signs: Floats) -> Floats:
+        """A row of `Shapes.values` for each, and then its log-contrast.
+
+        Data first tell how much an object disturbs the current. So that is what the size's
+        parameter sets, and the posterior has no bent ridge between size and contrast.
+        """
+        d, degrees, strains = self.dimension, self._degrees, len(self._strains)
+        log_contrasts, form = self.log_contrasts(y, signs), y[:, d + 2 :]
+        alike = degrees == degrees[:, None]
+        form = form * (1 + _TAILS * form**2 @ (alike / alike.sum(axis=0))) / (d - 1) ** 0.5
+        waves = form[:, strains:] * (self.rough * _WAVES / (d - 1) / degrees[strains:] ** 2)
+        log_radii = math.log(self.radius) + self.spread * y[:, d] + self._weakness(log_contrasts)
+        # To second order, waves and a stretch add to the volume and, if strong, to the capacity.
+        strong = np.tanh(log_contrasts / 2)[:, None] ** 2 / (d - 1)
+        added = waves**2 * (d / 2 + 0.5 / FLAT + strong * (degrees[strains:] - 1))
+        stretch = _STRETCH * np.linalg.norm(form[:, :strains], axis=1)
+        log_radii -= np.log1p(3 * added.sum(axis=1)) / 3 + strong[:, 0] * np.log(np.cosh(stretch))
+        S = (form[:, :strains] @ self._strains).reshape(-1, d, d) * (_STRETCH / 4)
+        B = np.linalg.matrix_power(np.eye(d) - S + S @ S / 2, 4) * np.exp(-log_radii)[:, None, None]
+        centers = self.half * (2 * ndtr(y[:, :d]) - 1)
+        return np.column_stack([centers, B.reshape(-1, d * d), waves, log_contrasts])
+
+    def shapes(self, y: Floats, signs: Floats) -> tuple[Shapes, Floats]:
+        values = self.values(y, signs)
+        return Shapes(values[:, :-1], self.dimension), values[:, -1]
+
+    def derivatives(self, y: Floats, signs: Floats) -> Floats:
+        """Of the `values`, ``(objects, terms, values)``."""
+        steps = _STEP * np.eye(self.terms + 1, self.terms)
+        values = self.values((y[:, None] + steps).reshape(-1, self.terms), signs.repeat(len(steps)))
+        values = values.reshape(len(y), len(steps), values.shape[1])
+        return (values[:, :-1] - values[:, -1:]) / _STEP
+
+    def ball(self, center: Floats, radius: float | np.floating) -> Floats:
+        """The parameters of a ball that disturbs a current like a perfect one of this
+        ``radius``."""
+        y, d = np.zeros(self.terms), self.dimension
+        y[:d] = ndtri(((center / self.half + 1) / 2).clip(0.01, 0.99))
+        y[d] = np.clip(math.log(radius / self.radius) / self.spread, -2, 2)
+        y[d + 1] = -0.4
+        return y
+
+    def reach(self, y: Floats) -> Floats:
+        """The ``radius`` of `ball`."""
+        return self.radius * np.exp(self.spread * y[:, self.dimension])
+
+    def shifts(self, y: Floats, signs: Floats, distances: Floats) -> Floats:
+        """Changes of each parameter that move the edge by about these ``distances``. That of the
+        contrast is 0, and those of the harmonics are less with their degree."""
+        d, shapes = self.dimension, self.shapes(y, signs)[0]
+        shares = (distances / shapes.sizes)[:, None]
+        density = np.exp(-(y[:, :d] ** 2) / 2) / math.sqrt(2 * math.pi)
+        by_center = distances[:, None] / (2 * self.half * density)
+        by_form = np.repeat(shares / _STRETCH, len(self._degrees), axis=1)
+        return np.hstack([by_center, shares / self.spread, 0 * shares, by_form])

@@ -1,0 +1,26 @@
+"""Whether the search for objects has found what there is."""
+
+from eitfx.results.checks.check import Doubt, Facts, Topic
+
+
+def alone(facts: Facts) -> Doubt | None:
+    if (found := facts.problem.outcome.objects) is None or found.agreed > 1:
+        return None
+    return Doubt(
+        f"Only one of {found.starts} independent searches has found these objects, so a better "
+        "explanation may have been missed.",
+        'Compare with [prior] kind = "matern", which needs no search.',
+        Topic.SAMPLE,
+    )
+
+
+def crowded(facts: Facts) -> Doubt | None:
+    problem = facts.problem
+    scene = problem.posterior.unknowns.prior.scene
+    if scene is None or scene.slots < 4 or len(scene.cast(problem.mode.point)) < scene.slots:
+        return None
+    return Doubt(
+        f"It takes all the {scene.slots} objects that the prior allows, so there may be more.",
+        'Raise [prior] most with kind = "objects", or use kind = "matern".',
+        Topic.FIT,
+    )

@@ -1,0 +1,65 @@
+"""Draws of objects as they are meant: with sharp edges, and in the fitted body."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.calibration.problem import Problem
+from eitfx.priors.scene import Scene
+from eitfx.priors.shapes import Shapes
+from eitfx.results.quantiles import level_factors
+from eitfx.sampling.sample import Sample
+
+_COUNT = 512
+
+
+class Drawn:
+    """Equally weighted draws, in an order in which the first few are a sample too.
+
+    Attributes:
+        placed: Their objects. Each has moved with the mesh to where the fitted body has it, give or
+            take what the data leave open of that body.
+        conductivity, relative: Of each cell without the objects, and that over the background.
+    """
+
+    def __init__(self, problem: Problem, scene: Scene, sample: Sample) -> None:
+        rng, unknowns, self.scene = np.random.default_rng(0), problem.posterior.unknowns, scene
+        picks = np.searchsorted(sample.weights.cumsum()[:-1], (np.arange(_COUNT) + 0.5) / _COUNT)
+        y, self._free = sample.draws[rng.permutation(picks)], unknowns.prior.free
+        plain = np.array_split(scene.without_objects(y), 16)
+        self.conductivity = np.vstack([unknowns.conductivity(p).astype(np.float32) for p in plain])
+        self.relative = np.vstack([unknowns.relative(p).astype(np.float32) for p in plain])
+        if unknowns.scaled is not None:
+            self.conductivity[:, unknowns.scaled] *= level_factors(
+                _COUNT, problem.calibration.level_error
+            )
+
+        placed, domain = scene.placed(y), scene.domain
+        centers = scene.origin + scene.unit * placed.shapes.centers
+        cells = scene.locator(centers)[0]
+        nodes, at = np.unique(corners := domain.cells[cells], return_inverse=True)
+        wobble = problem.wobble(nodes)
+        noise = rng.standard_normal((_COUNT, wobble.shape[-1]))[placed.row]
+        moves = (problem.points - domain.points)[corners]
+        moves += np.einsum("nkdq,nq->nkd", wobble[at.reshape(corners.shape)], noise)
+        weights = scene.locator.weights(cells, centers).clip(0, 1)
+        shifts = np.einsum("nk,nkd->nd", weights / weights.sum(1, keepdims=True), moves)
+        strains = (scene.locator.slopes(cells) @ moves).transpose(0, 2, 1).clip(-0.3, 0.3)
+        self.placed = replace(placed, shapes=placed.shapes.moved(shifts / scene.unit, strains))
+
+    def __len__(self) -> int:
+        return _COUNT
+
+    def at(self, x: Floats, cells: Ints, count: int = _COUNT) -> tuple[Floats, Floats]:
+        """The first ``count`` draws at points in these ``cells``: σ, and σ over the background."""
+        placed, points = self.placed, self.scene.points(x)
+        n = np.searchsorted(placed.row, count)
+        shapes = Shapes(placed.shapes.values[:n], placed.shapes.dimension)
+        which, near = shapes.near(points, placed.edges[:n])
+        distance = shapes.distance(which, points.x.take(near, axis=1)).value
+        t = (distance / np.maximum(placed.edges[which], 1e-9)).clip(-1, 1)
+        logs = (t - 1) ** 2 * (2 + t) / 4 * placed.log_contrasts[which] * self._free[cells[near]]
+        total = np.bincount(placed.row[which] * len(x) + near, logs, count * len(x))
+        factor = np.exp(total.reshape(count, -1), dtype=np.float32)
+        return self.conductivity[:count, cells] * factor, self.relative[:count, cells] * factor

@@ -1,0 +1,42 @@
+"""All that a sample says of the body."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eitfx.calibration.problem import Problem
+from eitfx.results.cells import Cells, default_threshold, describe_cells, describe_drawn
+from eitfx.results.drawn import Drawn
+from eitfx.results.objects import describe_objects
+from eitfx.results.pixels import Pixels, for_pictures, pixels
+from eitfx.sampling.sample import Sample
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The ``pixels`` that were asked for; and for pictures of ``objects``, ``fine`` ones."""
+
+    cells: Cells
+    pixels: Pixels | None
+    objects: list[dict[str, Any]]
+    fine: Mapping[str, np.ndarray]
+
+
+def findings(
+    problem: Problem, sample: Sample, level: float, threshold: float | None, count: int | None
+) -> Findings:
+    prior, threshold = problem.posterior.unknowns.prior, threshold or default_threshold(problem)
+    if prior.scene is None:
+        cells = describe_cells(problem, sample, level, threshold)
+        return Findings(cells, pixels(prior.domain, count, cells, None) if count else None, [], {})
+    drawn = Drawn(problem, prior.scene, sample)
+    cells = describe_drawn(drawn, sample, level, threshold)
+    asked = pixels(prior.domain, count, cells, drawn) if count else None
+    return Findings(
+        cells,
+        asked,
+        describe_objects(drawn, level),
+        for_pictures(prior.domain, cells, drawn, asked),
+    )

@@ -1,0 +1,120 @@
+"""The objects that the draws have in common, with intervals for what they are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.results.drawn import Drawn
+from eitfx.results.quantiles import equal_quantiles, tails
+
+_NODES = {2: 128, 3: 256}  # of the quadrature in an object
+_ASTRAY = 0.15  # radii beyond its own size, at which an object of another draw is still the same
+_RARE = 0.1
+_TOUCHING = 0.6  # of a cell's side: over such a gap the model has two objects joined
+# Beyond this contrast hardly any current enters or stays out, and the data cannot tell more.
+_PERFECT = 100
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Of all draws: the connected objects of one kind, as far as they are in the body."""
+
+    row: Ints
+    center: Floats
+    size: Floats
+    log_contrast: Floats
+    background: Floats
+
+
+def _pieces(drawn: Drawn) -> _Pieces:
+    scene, placed = drawn.scene, drawn.placed
+    shapes, row, logs = placed.shapes, placed.row, placed.log_contrasts
+    (n, d), nodes = shapes.centers.shape, _NODES[shapes.dimension]
+    x, volumes = shapes.filled(nodes)
+    # Neighbouring draws share their points on a fine grid, which makes them quick to locate.
+    grid = np.round(x.reshape(-1, d) * (200 if d == 2 else 50)).astype(int).clip(-2000, 2000)
+    _, first, same = np.unique((grid + 2000) @ 4001 ** np.arange(d), True, True)
+    cells, inside = (a[same].reshape(n, nodes) for a in scene.locate(x.reshape(-1, d)[first]))
+
+    i, j = np.nonzero((row[:, None] == row) & (logs[:, None] * logs > 0) & ~np.eye(n, dtype=bool))
+    gaps = shapes.distance(j.repeat(nodes), x[i].reshape(-1, d).T).value.reshape(-1, nodes)
+    layers = np.ones(volumes.shape)
+    np.add.at(layers, i, gaps < 0)
+    volumes = volumes * inside / layers
+    joined = gaps.min(axis=1, initial=np.inf) < _TOUCHING * scene.sides_at(shapes.centers[i])
+    piece = connected_components(
+        sparse.coo_array((joined[joined], (i[joined], j[joined])), (n, n))
+    )[1]
+
+    def total(values: Floats | float) -> Floats:
+        return np.bincount(piece, (volumes * values).sum(axis=1))
+
+    size = total(1.0)
+    some = size > 0
+    around = np.log(drawn.conductivity[row[:, None], cells])
+    *center, log_contrast, log_around = (
+        total(values)[some] / size[some]
+        for values in (*x.transpose(2, 0, 1), logs[:, None], around)
+    )
+    rows = row[np.unique(piece, return_index=True)[1]][some]
+    return _Pieces(rows, np.transpose(center), size[some], log_contrast, np.exp(log_around))
+
+
+def _matched(p: _Pieces, draws: int) -> list[Ints]:
+    """Sets of pieces, at most one from a draw, that are one object. The commonest come first."""
+    d = p.center.shape[1]
+    radius, apart = (
+        (p.size / (np.pi if d == 2 else 4 * np.pi / 3)) ** (1 / d),
+        cdist(p.center, p.center),
+    )
+    apart /= _ASTRAY + radius[:, None]
+    apart[p.log_contrast[:, None] * p.log_contrast < 0] = np.inf
+    closeness, left, found = np.exp(-8 * apart**2), np.ones(len(radius), dtype=bool), []
+    while left.any():
+        typical = (left * (closeness @ left)).argmax()
+        near = np.flatnonzero(left & (apart[typical] < 1))
+        near = near[apart[typical, near].argsort()]
+        own = near[np.unique(p.row[near], return_index=True)[1]]
+        if len(own) < _RARE * draws:
+            break
+        found.append(own)
+        left[own] = False
+    return sorted(found, key=lambda own: (-round(len(own) / draws, 2), -p.size[own].mean()))
+
+
+def describe_objects(drawn: Drawn, level: float) -> list[dict[str, Any]]:
+    """All that are not rare, the most probable first."""
+    if not len(drawn.placed.row):
+        return []
+    scene, p, found = drawn.scene, _pieces(drawn), []
+
+    def described(values: Floats) -> dict[str, Any]:
+        ends = equal_quantiles(values.reshape(len(values), -1), tails(level))
+        lower, upper = ends.reshape(2, *values.shape[1:]).tolist()
+        return {"mean": values.mean(axis=0).tolist(), "lower": lower, "upper": upper}
+
+    for own in _matched(p, len(drawn)):
+        logs, background = p.log_contrast[own], p.background[own]
+        conductivity, conductive = described(background * np.exp(logs)), bool(logs[0] > 0)
+        weak, strong = np.quantile(abs(logs), tails(level))
+        one_sided = bool(strong > np.log(_PERFECT) and strong - weak > 1)
+        if one_sided and conductive:
+            conductivity["upper"] = background.max() * np.exp(scene.sharp_things.strongest)
+        elif one_sided:
+            conductivity["lower"] = 0.0
+        found.append(
+            {
+                "kind": "conductive" if conductive else "resistive",
+                "probability": len(own) / len(drawn),
+                "center": described(scene.origin + scene.unit * p.center[own]),
+                "size": described(p.size[own] * scene.unit ** len(scene.origin)),
+                "conductivity": conductivity,
+                "one_sided": one_sided,
+            }
+        )
+    return found

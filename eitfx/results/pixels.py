@@ -1,0 +1,68 @@
+"""The cell arrays on a regular grid over the body's bounding square, or cube."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from eitfx.base import limits
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import require_count
+from eitfx.geometry.domain import Domain
+from eitfx.geometry.locating import Locator
+from eitfx.results.cells import Cells, describe_points
+from eitfx.results.drawn import Drawn
+
+type Pixels = dict[str, np.ndarray]
+"""Arrays ``[row, column]`` with y falling and x rising, or ``[layer, row, column]`` with z
+rising."""
+
+# For pictures: the grid by dimension, and the draws.
+_FINE, _FEW = {2: 256, 3: 56}, 256
+_PICTURED = ("mean", "margin", "p_resistive", "p_conductive", "median")
+
+
+def require_pixels(domain: Domain, count: int) -> None:
+    require_count("pixels", count, 1, 2**14)
+    job = f"a grid of {count:,} pixels a side"
+    limits.require_memory(200 * count**domain.dimension, job, "ask for fewer")
+
+
+def axes(domain: Domain, count: int) -> Floats:
+    """The pixels' centres along x, y and z, in the order of the arrays."""
+    low, high = domain.points.min(axis=0), domain.points.max(axis=0)
+    steps = np.outer([1, -1, 1][: domain.dimension], (np.arange(count) + 0.5) / count - 0.5)
+    return (low + high)[:, None] / 2 + (high - low).max() * steps
+
+
+def pixels(domain: Domain, count: int, cells: Cells, drawn: Drawn | None, draws: int = 0) -> Pixels:
+    """Objects are taken at each pixel, and anything else from its cell. Outside the body, labels
+    are 0 and the rest NaN."""
+    along = axes(domain, count)
+    x = np.stack(np.meshgrid(*along[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, len(along))
+    cell, inside = (drawn.scene.locator if drawn else Locator(domain))(x)
+    arrays = {name: values[cell] for name, values in cells.arrays.items()}
+    if drawn:
+        arrays["median"] = np.empty(len(x))
+        for block in np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1):
+            values = drawn.at(x[block], cell[block], draws or len(drawn))
+            found, (median,) = describe_points(
+                *values, cells.level, cells.threshold, np.array([0.5])
+            )
+            for name, column in (found | {"median": median}).items():
+                arrays[name][block] = column
+    return {
+        name: np.where(inside, values, 0 if name == "labels" else np.nan).reshape(
+            (count,) * len(along)
+        )
+        for name, values in arrays.items()
+    } | dict(zip("xyz", along, strict=False))
+
+
+def for_pictures(
+    domain: Domain, cells: Cells, drawn: Drawn, asked: Pixels | None
+) -> Mapping[str, np.ndarray]:
+    count = _FINE[domain.dimension]
+    every = (
+        asked if asked and len(asked["x"]) == count else pixels(domain, count, cells, drawn, _FEW)
+    )
+    return {name: every[name].astype(np.float32) for name in _PICTURED}

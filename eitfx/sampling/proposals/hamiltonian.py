@@ -1,0 +1,122 @@
+"""Many short Hamiltonian chains, shared among the explanations by their evidence."""
+
+import math
+from dataclasses import dataclass
+from itertools import batched
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from eitfx.base.arrays import Floats
+from eitfx.base.parallel import share_out
+from eitfx.posterior.explanation import Explanation
+from eitfx.priors.laws import NORMAL
+from eitfx.sampling.annealing import Annealed, anneal
+from eitfx.sampling.hamilton import ACCEPTED, Frame, Walkers
+from eitfx.sampling.proposals.proposal import Chains, Proposal, Target
+from eitfx.sampling.traces import short_chains
+
+_CHAINS = _DRAWS = 8
+_RUNS = 2  # of annealing, for each explanation
+_TURN = 2.0  # the length of a trajectory; a quarter turn would forget a Gaussian's start
+_EFFECTIVE = (
+    1.7  # draws of a pilot's chain. The least of many noisy figures, it errs on the low side
+)
+_USUAL_STEPS, _LONGEST = 2400, 400  # the default of `steps`, and with it a chain's most steps
+_LOOSER = 0.4  # along a bent ridge the posterior is wider than its mean curvature says
+_MOST_COUNT = 16  # of steps in a trajectory
+_MINOR, _NEGLIGIBLE = 0.15, 0.01  # shares of an explanation: it gets a short pilot, or is left out
+
+
+@dataclass(frozen=True)
+class _Pool:
+    """Starts ``y`` in a ``frame``, the ``step`` that suits it, and how many make a chain."""
+
+    y: Floats
+    frame: Frame
+    step: float
+    length: int
+
+
+def _count(step: float) -> int:
+    return min(math.ceil(_TURN / step), _MOST_COUNT)
+
+
+def _effective(path: list[Floats]) -> float:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(short_chains(np.transpose(path))[1].min()) * len(path)
+
+
+class Hamiltonian(Proposal):
+    """Independent runs of annealing give each explanation's evidence, a metric, and the starts."""
+
+    name, title, laws = "hamiltonian", "Hamiltonian chains", (NORMAL,)
+    nodes = block = _CHAINS * _DRAWS
+    chains, weighted, averages = Chains(_CHAINS, _DRAWS, warm=True), False, True
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._every = every = target.explanations or (Explanation(target.posterior, target.mode),)
+        tasks = [(k, run) for k in range(len(every)) for run in range(_RUNS)]
+        runs = share_out(lambda task: anneal(every[task[0]], self._rng(*task)), tasks, target.comm)
+        groups = list(batched(runs, _RUNS))
+        shares = softmax([logsumexp([run.evidence for run in group]) for group in groups])
+        kept = np.flatnonzero(shares > _NEGLIGIBLE)
+        self._shares = shares[kept] / shares[kept].sum()
+        self._pools = share_out(
+            lambda k: self._pool(k, groups[k], minor=shares[k] < _MINOR), kept.tolist(), target.comm
+        )
+        self._steps = np.array([pool.step for pool in self._pools])
+        apart = max(pool.length for pool in self._pools) * target.steps / _USUAL_STEPS / _DRAWS
+        count = _count(self._shares @ self._steps)
+        self._moves = max(round(apart / count), 1)
+        self._count = max(math.ceil(apart / self._moves), count - 1)
+
+    def _rng(self, *task: int) -> np.random.Generator:
+        return np.random.default_rng([self.target.seed, 4, *task])
+
+    def _pool(self, k: int, runs: tuple[Annealed, ...], *, minor: bool) -> _Pool:
+        """Adapt the step in the runs' mean metric, and go on until the chains have mixed."""
+        posterior, rng, y = (
+            self.target.posterior,
+            self._rng(k, _RUNS),
+            np.vstack([r.y for r in runs]),
+        )
+        free = np.setdiff1d(np.arange(y.shape[1]), posterior.unknowns.prior.contrast.idle(y[0]))
+        center = y[0].copy()
+        center[free] = y[:, free].mean(axis=0)
+        frame = Frame.of(center, free, _LOOSER * np.mean([run.curvature for run in runs], axis=0))
+        walkers = Walkers(posterior, [frame], np.zeros(len(y), dtype=int), frame.standard(y))
+        step, path, length = 0.25, list[Floats](), 0
+        for _ in range(4):
+            step = min(step * math.exp(2 * (walkers.move(rng, step, 3).mean() - ACCEPTED)), 0.8)
+        while length < _LONGEST:
+            accepted = walkers.move(rng, step, count := _count(step)).mean()
+            step = min(step * math.exp((accepted - ACCEPTED) / (1 + len(path))), 0.8)
+            path.append(walkers.y[:, free])
+            length += count
+            if minor or (len(path) >= _DRAWS // 2 and _effective(path) > _EFFECTIVE):
+                break
+        return _Pool(np.vstack(path[len(path) // 2 :]), frame, step, length)
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name} {self.target.steps}"
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        rng = np.random.default_rng((nodes[0] * 2**53).astype(np.int64))
+        marks = (np.arange(_CHAINS) + rng.random()) / _CHAINS
+        which, x = (
+            np.searchsorted(self._shares.cumsum()[:-1], marks),
+            np.zeros((_CHAINS, nodes.shape[1])),
+        )
+        for row, pool in zip(x, (self._pools[k] for k in which), strict=True):
+            row[pool.frame.free] = rng.choice(pool.y)
+            row[:] = pool.frame.standard(row[None])[0]
+        walkers = Walkers(self.target.posterior, [pool.frame for pool in self._pools], which, x)
+        draws = []
+        for _ in range(_DRAWS):
+            for _ in range(self._moves):
+                walkers.move(rng, self._steps[which], self._count)
+            draws.append(walkers.y.copy())
+        return np.vstack(draws[::-1])[: len(nodes)], np.zeros(len(nodes))

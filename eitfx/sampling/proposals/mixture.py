@@ -1,0 +1,48 @@
+"""Any proposal that follows one mode, for a posterior with several explanations."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import softmax
+
+from eitfx.base.arrays import Floats
+from eitfx.posterior.explanation import switched
+from eitfx.sampling.proposals.proposal import Proposal, Target
+
+_INHERITED = ("name", "nodes", "block", "tent", "weighted", "exact", "chains", "title")
+
+
+class Mixture(Proposal):
+    """A switch's coordinate of the node is free, and picks the explanation by its Laplace evidence.
+    Weights then correct that. The chains of a block all go to one."""
+
+    def __init__(self, target: Target, kind: type[Proposal]) -> None:
+        super().__init__(target)
+        vars(self).update({name: getattr(kind, name) for name in _INHERITED})
+        self._contrast = target.posterior.unknowns.prior.contrast
+        self._shares = softmax([each.evidence for each in target.explanations])
+        self._parts = [
+            kind(replace(target, posterior=each.posterior, mode=each.mode, explanations=()))
+            for each in target.explanations
+        ]
+
+    @property
+    def identity(self) -> str:
+        return self._parts[0].identity
+
+    def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
+        switches = self._contrast.switches
+        spare = (
+            nodes[:, switches[0]] if self.chains is None else nodes[0, [switches[0]] * len(nodes)]
+        )
+        which = np.searchsorted(self._shares.cumsum()[:-1], spare)
+        y, log_weights = np.empty(nodes.shape), np.empty(len(nodes))
+        for k in np.unique(which):
+            part, rows = self._parts[k], which == k
+            mode = part.target.mode.point
+            drawn, log_weights[rows] = part(nodes[rows])
+            y[rows] = switched(self.target.posterior, drawn, mode)
+            if self.weighted:
+                chance = self._contrast.log_odds(mode) - (mode[switches] ** 2).sum() / 2
+                log_weights[rows] += chance - np.log(self._shares[k])
+        return y, log_weights
