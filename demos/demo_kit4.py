@@ -1,6 +1,6 @@
 # # A real tank
 #
-# This demo shows how to go from measured voltages to probabilities of inclusions. Run it as
+# This demo shows how to go from measured voltages to objects with error bars. Run it as
 #
 #     python demo_kit4.py FOLDER [CASE]
 #
@@ -32,7 +32,7 @@ water = eitfx.read_measurements(arguments.folder / "datamat_1_0.mat")
 # -
 
 # What is not given is estimated: from the measurement of water alone, and from the redundancy of
-# the readings. The default prior is a log-Gaussian field scaled to the tank.
+# the readings. By default an empty tank, a smooth field and objects compete for the data.
 
 # +
 result = eitfx.reconstruct(eitfx.Model(tank), data, reference=water, progress=True)
@@ -42,7 +42,6 @@ if MPI.COMM_WORLD.rank == 0:
     print(
         f"{result}\nThe water's conductivity is {result.summary['calibration']['background']:.2f}."
     )
-    for label, kind in ((1, "resistive"), (2, "conductive")):
-        print(
-            f"{tank.volumes[result.arrays['labels'] == label].sum():.0f} cm² are probably {kind}."
-        )
+    for each in result.objects:
+        size = each["size"]
+        print(f"A {each['kind']} object has {size['lower']:.0f} to {size['upper']:.0f} cm².")

@@ -1,6 +1,6 @@
 # # Sharp objects
 #
-# This demo shows how to find the outlines of objects with a level-set prior. Run it as
+# This demo shows how to find the outlines of objects with the prior of objects. Run it as
 #
 #     mpiexec -n 2 python demo_ktc2023.py FOLDER [TARGET]
 #
@@ -11,8 +11,8 @@
 #
 # The tank has a radius of 11.5 cm and 32 electrodes, numbered counter-clockwise from the top.
 # Training target 1 is a plastic disk on the left and a metal block on the right. The prior says
-# that the conductivity is far below the water's where a Gaussian field $\varphi$ is low, far above
-# it where $\varphi$ is high, and the water's in between.
+# that there are a few objects of any shape, which conduct at least ten times better or worse than
+# the water.
 
 # +
 import argparse
@@ -25,7 +25,6 @@ import eitfx
 parser = argparse.ArgumentParser(description="Reconstruct a target of KTC2023.")
 parser.add_argument("folder", type=Path, help="with ref.mat and data1.mat, ...")
 parser.add_argument("target", nargs="?", default="1")
-parser.add_argument("--steps", type=int, default=1500, help="of each Markov chain")
 arguments = parser.parse_args()
 
 tank = eitfx.disk(11.5, electrodes=32, first_angle=90, max_diameter=0.8)
@@ -33,17 +32,16 @@ data = eitfx.read_measurements(arguments.folder / f"data{arguments.target}.mat")
 water = eitfx.read_measurements(arguments.folder / "ref.mat")
 # -
 
-# Sharp edges defeat importance weights, so eitfx runs Markov chains. Short ones settle the labels
-# but have not mixed, and the result then says that it is an approximation. It also names the
-# channels that it found bad.
+# eitfx searches for the objects from independent starts, and samples what it finds by Markov
+# chains. The result also names the channels that it found bad, and has the challenge's pixels.
 
 # +
 result = eitfx.reconstruct(
     eitfx.Model(tank),
     data,
     reference=water,
-    prior=eitfx.InclusionPrior(tank),
-    sampling=eitfx.Sampling(steps=arguments.steps),
+    prior=eitfx.ObjectPrior(tank, least_contrast=10),
+    pixels=256,
     progress=True,
 )
 eitfx.save(result, "results/demo_ktc2023", overwrite=True)

@@ -1,5 +1,6 @@
 """The demos and the manual's snippets run, and give what they promise."""
 
+import importlib
 import re
 import runpy
 import shlex
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import ROOT, STUDIES, ball, finished, inclusions
+from scipy.spatial import KDTree
 
 import eitfx
 from eitfx.study import schema
@@ -166,7 +168,11 @@ def test_demo_experiment2(demo):
 
 @each_script("demo_cylinder.py")
 def test_demo_cylinder(demo):
-    assert_finds(demo()["result"], 2, (4, -3, 7), 1)
+    assert_finds(result := demo()["result"], 2, (4, -3, 7), 1)
+    truth = {"center": (4, -3, 7), "size": 4 / 3 * np.pi * 2.8**3, "conductivity": 5}
+    for name, value in truth.items():
+        interval = result.objects[0][name]
+        assert np.all((interval["lower"] < np.array(value)) & (np.array(value) < interval["upper"]))
 
 
 @each_script("demo_kit4.py")
@@ -178,13 +184,17 @@ def test_demo_kit4(demo, public_data):
 
 @pytest.mark.slow
 @each_script("demo_ktc2023.py")
-def test_demo_ktc2023(demo, public_data):
+def test_demo_ktc2023(demo, script, public_data, monkeypatch):
     from scipy.io import loadmat
 
-    result = demo(public_data / "ktc2023", 2, "--steps", 100)["result"]
-    benchmark = runpy.run_path(str(ROOT / "benchmarks" / "ktc2023.py"))
+    quick = ["--steps", 100] * ("--steps" in script.read_text())
+    result = demo(public_data / "ktc2023", 2, *quick)["result"]
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    benchmark = importlib.import_module("ktc2023")
+    pixels = 11.5 * np.stack([benchmark.X, benchmark.Y], axis=-1)
+    labels = result.arrays["labels"][KDTree(result.domain.midpoints).query(pixels)[1]]
     truth = loadmat(public_data / "ktc2023" / "true2.mat")["truth"]
-    assert benchmark["score"](benchmark["image"](result), truth) > 0.85
+    assert benchmark.score(labels * (np.hypot(*pixels.T) < 11.5), truth) > 0.85
 
 
 @editions(

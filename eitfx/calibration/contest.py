@@ -18,6 +18,7 @@ from eitfx.posterior.mode import laplace_evidence
 from eitfx.posterior.posterior import Posterior
 
 EMPTY, SMOOTH, OBJECTS = "empty", "smooth", "objects"
+_CLOSE = 2.0  # in log-evidence: objects that lose to bumps by less are averaged with them
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def settle(
     prior = raw.unknowns.prior
     if prior.scene:
         return _of_objects(explain(raw, prior.scene, tuner, edges, comm))
-    *_, smooth = tuner(raw, None)
+    *_, smooth = tuner(raw, None, None)
     evidence = laplace_evidence(smooth.posterior, smooth.mode)
     if prior.competitor is None:
         return Outcome(smooth, evidence)
@@ -63,8 +64,9 @@ def settle(
         if len(cast := prior.competitor.cast(e.mode.point)):
             each[SMOOTH if cast.soft else OBJECTS].append(_on_equal_terms(e, found.tuned))
     rivals = {name: float(logsumexp(values)) for name, values in each.items() if values}
-    outcome = Outcome(smooth, evidence, None, rivals)
-    return replace(_of_objects(found), rivals=rivals) if outcome.winner == OBJECTS else outcome
+    if rivals.get(OBJECTS, -np.inf) > max(rivals[EMPTY], evidence, rivals[SMOOTH] - _CLOSE):
+        return replace(_of_objects(found), rivals=rivals)
+    return Outcome(smooth, evidence, None, rivals)
 
 
 def _of_objects(found: Explained) -> Outcome:

@@ -4,17 +4,18 @@ The better model is solved only at the mode. What it adds there is kept as an of
 left uncertain of the geometry is linear, so that a sampler sees neither.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Ints
+from eitfx.base.arrays import Floats, Ints, rms
 from eitfx.base.fronts import behind
 from eitfx.calibration.sources.source import Body, Shape, Source, effects
 from eitfx.forward.model import Model, reshaped
 from eitfx.forward.moving import MovingModel
 from eitfx.forward.sizes import degrees_of_freedom, fits_easily
+from eitfx.forward.trimming import trim
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.geometry.motion import Modes, possible_share
 from eitfx.measurements.protocol import packed
@@ -26,9 +27,13 @@ type Errors = Mapping[Source[Body], Floats]
 type Weights = Mapping[str, Floats]
 """For each source by name, the fitted weights of that factor's columns."""
 
+type Detail = Callable[[Floats], Floats | None]
+"""See `Contrast.detail`."""
+
 # Distances between shapes, in radii. The linear effect will do for the first. Beyond the second,
 # an offset changes too much with the conductivity, and the sampled model is built anew.
 _SETTLED, _FAR = 0.003, 0.04
+_COARSE = 0.15  # of R: a mesh that is off by more has its sensitivities wrong too, and is trimmed
 _RIPPLE = 0.1  # radii that change the readings about as much as a factor e on the conductivity
 _AFFORDABLE = {2: 400_000, 3: 150_000}  # unknowns that are factorised in some seconds
 _UNCORRECTED = (
@@ -96,28 +101,39 @@ class Correction:
         shape = self.shape(weights := self._possible(weights))
         if self.better is None or self._distance(shape, self.built) < _FAR:
             return self
-        model = reshaped(self.model, shape.points, shape.uneven)
-        return replace(self, model=model, built=shape, base=weights)
+        return replace(self._rebuilt(replace(shape, trim=self.built.trim)), base=weights)
 
-    def offset(self, sigma: Floats, z: Floats, errors: Errors, weights: Weights) -> Floats | None:
+    def _rebuilt(self, shape: Shape) -> "Correction":
+        model = reshaped(self.model, shape.points, shape.uneven * shape.trim)
+        return replace(self, model=model, built=shape)
+
+    def offset(
+        self,
+        sigma: Floats,
+        z: Floats,
+        errors: Errors,
+        weights: Weights,
+        detail: Detail | None = None,
+    ) -> Floats | None:
         """What the better model adds to packed(R), beyond the linear effect of going from ``base``
         to the ``weights``."""
         if self.better is None:
             return None
         shape = self.shape(weights := self._possible(weights))
-        R = self.better.resistance(sigma * shape.uneven, z, shape.points)
+        within = detail(self.better.nodes) if detail and self.better.degree > 1 else None
+        R = self.better.resistance(sigma * shape.uneven, z, shape.points, within)
         defect = packed(R - self.model.resistance(sigma, z)) - self.known
         return defect - linear_effect(errors, weights) + linear_effect(errors, self.base)
 
     def following(
-        self, body: Body, errors: Errors, sigma: Floats, z: Floats, weights: Weights
+        self, body: Body, errors: Errors, sigma: Floats, z: Floats, weights: Weights, detail: Detail
     ) -> tuple["Correction", Body, Errors]:
         """The correction, the body with its offset, and the errors, for the next step of a fit that
         has come to these values. With a new model, all errors are linearised anew."""
         if (nearer := self._near(weights)) is not self:
             body = replace(body, model=nearer.model, shape=nearer.built, sigma=sigma, z=z)
             errors = effects(errors, body)
-        body = replace(body, offset=nearer.offset(sigma, z, errors, weights))
+        body = replace(body, offset=nearer.offset(sigma, z, errors, weights, detail))
         return nearer, body, {**errors, **effects([s for s in errors if s.numerical], body)}
 
     def since(self, sigma: Floats, z: Floats, weights: Weights, play: Weights) -> "Correction":
@@ -126,7 +142,14 @@ class Correction:
             self._near(weights), start=self.shape(self._possible(weights)), base={}, play=play
         )
         known = fitted.offset(sigma, z, {}, {})
-        return fitted if known is None else replace(fitted, known=known)
+        if known is None:
+            return fitted
+        coarse = packed(fitted.model.resistance(sigma, z))
+        if rms(known) > _COARSE * rms(coarse):
+            factor = trim(fitted.model, sigma, z, coarse + known)
+            fitted = fitted._rebuilt(replace(fitted.built, trim=factor))  # noqa: SLF001 (its own class)
+            known = known + coarse - packed(fitted.model.resistance(sigma, z))
+        return replace(fitted, known=known)
 
 
 def linear_effect(errors: Errors, weights: Weights) -> Floats | float:

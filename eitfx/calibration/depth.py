@@ -33,7 +33,7 @@ _WORST_FIT = 0.1  # of the readings: what a depth may leave unexplained
 _SLIGHT, _GRAVE = 0.02, 0.1
 # The gain in evidence from which a grave depth counts. In benchmarks/honesty.py, deep tanks without
 # a reference often gain only 4 to 8, and layers seldom do.
-_LIKELY = 4.0
+LIKELY = 4.0
 
 
 @dataclass(frozen=True)
@@ -95,5 +95,5 @@ def recognise_depth(
     ring = Protocol.named(domain.electrodes, "adjacent", "adjacent")
     added = readings_of(ring, effects[k])
     found = Depth(float(depths[k]), effects[k], rms(added) / rms(added + ring.readings(R)))
-    shown = found.share > _SLIGHT and deep > flat + (_LIKELY if found.grave else DECISIVE)
+    shown = found.share > _SLIGHT and deep > flat + (LIKELY if found.grave else DECISIVE)
     return found if shown else None

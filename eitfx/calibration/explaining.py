@@ -12,7 +12,7 @@ from eitfx.calibration.budget import Item
 from eitfx.calibration.sources.edges import edge_effect
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.source import Body, Source
-from eitfx.calibration.tuning import Tuned
+from eitfx.calibration.tuning import Stage, Tuned
 from eitfx.posterior.explanation import Explanation, explanation, pinned, switched
 from eitfx.posterior.landscape import Landscape
 from eitfx.posterior.posterior import Posterior
@@ -20,7 +20,7 @@ from eitfx.posterior.search import search
 from eitfx.priors.moves import alike
 from eitfx.priors.scene import Scene
 
-type Tuner = Callable[[Posterior, Floats | None], Iterator[Tuned]]
+type Tuner = Callable[[Posterior, Floats | None, Stage | None], Iterator[Tuned]]
 
 _ROUNDS = 3
 _WHITE = 0.1  # the least fine structure for each standard deviation of the field
@@ -68,11 +68,11 @@ def explain(
     raw = raw.with_prior(raw.unknowns.prior.of(scene))
     y: Floats = np.zeros(raw.unknowns.dimension)
     beside = np.arange(len(y)) >= scene.modes.shape[1]  # all but the field
-    tuned = next(tuner(pinned(raw, y), y))
+    tuned = next(tuner(pinned(raw, y), y, None))
     known = tuned.mode.point[None] * beside
     found = search(_landscape(tuned, scene), known, comm, thorough=False)
     for _ in range(_ROUNDS):
-        *_, tuned = tuner(pinned(raw, y := found.scenes[0]), y)
+        *_, tuned = tuner(pinned(raw, y := found.scenes[0]), y, tuned.stage)
         best = switched(raw, tuned.mode.point, y)
         known = np.vstack([best * beside, found.scenes[1:_MOST]])
         found = search(_landscape(tuned, scene), known, comm, thorough=True)

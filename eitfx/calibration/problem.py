@@ -14,7 +14,7 @@ from eitfx.calibration.budget import ModelBudget, NoiseBudget
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.contest import Outcome, settle
 from eitfx.calibration.correction import Errors, correction, play_of
-from eitfx.calibration.depth import Depth, recognise_depth
+from eitfx.calibration.depth import LIKELY, Depth, recognise_depth
 from eitfx.calibration.explaining import Tuner
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
@@ -27,7 +27,7 @@ from eitfx.calibration.sources.edges import EDGES
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
-from eitfx.calibration.tuning import at_its_word, tune
+from eitfx.calibration.tuning import Stage, at_its_word, tune
 from eitfx.forward.jacobian import conductivity_jacobian
 from eitfx.forward.model import Model
 from eitfx.geometry.domain import equivalent_radius
@@ -127,7 +127,7 @@ def _with_errors(
 
     def tuned(c: Calibration, body: Body) -> Problem:
         every = {**errors, **effects(waiting, body)}
-        tuner = partial(tune, errors=every, better=c.correction, body=body, literal=literal)
+        tuner = partial(tune, first=Stage(c.correction, body, every), literal=literal)
         return _problem(c, allowed, tuner, comm)
 
     if c.reference is not None:
@@ -139,7 +139,7 @@ def _with_errors(
         return layer
     # That test is linear, and a strong object can mislead it.
     deep = tuned(replace(c, depth=depth), replace(body, depth=depth.effect))
-    return max(layer, deep, key=_evidence)
+    return deep if _evidence(deep) > _evidence(layer) + LIKELY else layer
 
 
 def _evidence(problem: Problem) -> float:

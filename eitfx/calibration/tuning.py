@@ -50,6 +50,16 @@ class Parts:
 
 
 @dataclass(frozen=True)
+class Stage:
+    """How far the correction has come: the ``body`` has the offset found at these ``weights``."""
+
+    better: Correction
+    body: Body
+    errors: Errors
+    weights: Weights | None = None
+
+
+@dataclass(frozen=True)
 class Tuned:
     """A posterior with the model's errors in it, and its mode.
 
@@ -59,6 +69,7 @@ class Tuned:
         shift: What that body and a finer mesh add to packed(R) at the mode.
         settled: Whether the search for that body has converged.
         parts: What the likelihood is made of.
+        stage: From which another tuning can go on.
     """
 
     posterior: Posterior
@@ -68,6 +79,7 @@ class Tuned:
     shift: Floats
     parts: Parts
     settled: bool = True
+    stage: Stage | None = None
 
 
 @dataclass(frozen=True)
@@ -93,7 +105,7 @@ def _beginning(raw: Posterior, start: Floats | None) -> tuple[Floats, tuple[floa
     return (np.zeros(raw.unknowns.dimension), _EDGES) if start is None else (start, _EDGES[-2:])
 
 
-def at_its_word(raw: Posterior, start: Floats | None = None) -> Iterator[Tuned]:
+def at_its_word(raw: Posterior, start: Floats | None, stage: Stage | None) -> Iterator[Tuned]:
     """Like `tune`, without any errors of the model."""
     prior, points = raw.unknowns.prior, raw.model.domain.points
     shift, (y, edges) = np.zeros(raw.likelihood.matrix.shape[1]), _beginning(raw, start)
@@ -108,15 +120,14 @@ def at_its_word(raw: Posterior, start: Floats | None = None) -> Iterator[Tuned]:
 
 def tune(
     raw: Posterior,
-    start: Floats | None = None,
+    start: Floats | None,
+    stage: Stage | None,
     *,
-    errors: Errors,
-    better: Correction,
-    body: Body,
+    first: Stage,
     literal: bool,
 ) -> Iterator[Tuned]:
     """Alternate between the mode, the sizes of highest evidence when linearised there, and the
-    correction of the model there, which starts as that of the ``body``. Yields after each round.
+    correction of the model there, from this ``stage`` or the ``first``. Yields after each round.
 
     Unless ``literal``, the error is at least a small share of the signal. The prior's rival then
     gets a chance too, if the model is corrected: its intervals leave no room for a wrong one.
@@ -128,10 +139,16 @@ def tune(
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)
 
-    corrected: Weights = {}  # those at which the offset was found
-    contested = better.better is not None and not literal
+    stage = stage or first
+    contested = stage.better.better is not None and not literal
     held: Sizes | None = None
     for count, edge in enumerate((*edges, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
+        better, body, errors, corrected = (
+            stage.better,
+            stage.body,
+            stage.errors,
+            stage.weights or {},
+        )
         shift = np.zeros(floored.matrix.shape[1]) if body.offset is None else body.offset
         shift = shift - linear_effect(errors, better.base)
         current = replace(raw, model=better.model, likelihood=floored.corrected(shift))
@@ -153,15 +170,23 @@ def tune(
             sum(moves, start=shift),
             replace(found.parts, lacking=lacking),
             better.settled(weights, corrected, roughly=True),
+            stage,
         )
         if (settled := better.settled(weights, corrected)) and not edge:
             break
         held = sizes if count >= len(edges) + _MORE_ROUNDS else None
         # The better model is costly, so it waits for the last mode but one, unless the mesh moves.
         if edge == _EDGES[-2] or not settled:
-            unknowns, corrected = found.posterior.unknowns, weights
+            if (
+                stage.weights is None
+                and better.known.any()
+                and better.settled(weights, {}, roughly=True)
+            ):
+                weights = {}  # so small a move since a reference may stand in for the mesh's error
+            unknowns = found.posterior.unknowns
             (sigma,), (z,) = unknowns.conductivity(y[None]), unknowns.impedances(y[None])
-            better, body, errors = better.following(body, errors, sigma, z, weights)
+            detail = partial(unknowns.prior.detail, y)
+            stage = Stage(*better.following(body, errors, sigma, z, weights, detail), weights)
 
 
 def _round(

@@ -4,7 +4,10 @@ It is assembled anew each time, in any degree, and so can check the model that i
 """
 
 from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -16,6 +19,8 @@ from eitfx.base.arrays import Floats
 from eitfx.forward.jit import compile_blocks
 from eitfx.geometry.domain import Domain, electrode_of_cells, moved
 
+_DETAIL = 5  # the degree of the quadrature at whose nodes a conductivity may vary within a cell
+
 
 class MovingModel:
     """With A = ∫ σ ∇u·∇v + ∫_E ζ u v, and B the contact term of each electrode's indicator χ, the
@@ -23,12 +28,13 @@ class MovingModel:
 
     def __init__(self, domain: Domain, degree: int) -> None:
         self._domain, mesh, tags = domain, domain.mesh, domain.facet_tags
-        space = fem.functionspace(mesh, ("Lagrange", degree))
+        self.degree, space = degree, fem.functionspace(mesh, ("Lagrange", degree))
         u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
         self._sigma, self._zeta = domain.function(1.0), domain.function(1.0)
         covered = meshes.meshtags(mesh, tags.dim, tags.indices, np.ones_like(tags.values))
         contact = self._zeta * u * v * ufl.ds(1, domain=mesh, subdomain_data=covered)
-        conduction = self._sigma * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+        self._terms = ufl.inner(ufl.grad(u), ufl.grad(v)), contact
+        conduction = self._sigma * self._terms[0] * ufl.dx
         ((self._whole, self._contact),) = compile_blocks([[conduction + contact, contact]])
 
         self._electrode = electrode_of_cells(domain)  # ζ is never read in the other cells
@@ -36,15 +42,35 @@ class MovingModel:
         for m in range(domain.electrodes):
             self._chi[fem.locate_dofs_topological(space, tags.dim, tags.find(m + 1)), m] = 1
 
-    def resistance(self, sigma: Floats, z: Floats, points: Floats) -> Floats:
-        """R, with the mesh at these ``points``."""
-        domain, L = self._domain, len(z)
+    @cached_property
+    def _detailed(self) -> tuple[fem.Function, Any]:
+        mesh, (conduction, contact) = self._domain.mesh, self._terms
+        element = basix.ufl.quadrature_element(mesh.basix_cell(), degree=_DETAIL)
+        factor = fem.Function(fem.functionspace(mesh, element))
+        form = self._sigma * factor * conduction * ufl.dx(degree=_DETAIL) + contact
+        return factor, compile_blocks([[form]])[0][0]
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """Where a ``detail`` is given, ``(cells, nodes, d)``."""
+        corners = self._domain.points[self._domain.cells]
+        nodes = np.asarray(basix.make_quadrature(self._domain.mesh.basix_cell(), _DETAIL)[0])
+        return corners[:, :1] + nodes @ (corners[:, 1:] - corners[:, :1])
+
+    def resistance(
+        self, sigma: Floats, z: Floats, points: Floats, detail: Floats | None = None
+    ) -> Floats:
+        """R, with the mesh at these ``points``, and σ times any ``detail`` at the `nodes`."""
+        domain, L, whole = self._domain, len(z), self._whole
         for function, values in ((self._sigma, sigma), (self._zeta, 1 / z[self._electrode])):
             function.x.array[:] = domain.function(values).x.array
+        if detail is not None:
+            factor, whole = self._detailed
+            factor.x.array[factor.function_space.dofmap.list] = detail
         with moved(domain, points), ExitStack() as stack:
             contact = fem.assemble_matrix(self._contact)  # SciPy's matrix is only a view of it
             B = contact.to_scipy() @ self._chi
-            A, ksp = assemble_matrix(self._whole), PETSc.KSP().create(PETSc.COMM_SELF)
+            A, ksp = assemble_matrix(whole), PETSc.KSP().create(PETSc.COMM_SELF)
             right = PETSc.Mat().createDense(B.shape, array=B, comm=PETSc.COMM_SELF)
             X = right.duplicate()
             for thing in (A, ksp, right, X):

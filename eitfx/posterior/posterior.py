@@ -53,8 +53,13 @@ class Posterior:
         fields, jacobians = behind(self.model).solver.potentials(sigma, zeta), []
         for k, potentials in enumerate(fields):
             scale, basis = unknowns.prior.tangent(y[k, :terms])
-            tangent = scale * sigma[k], along.of(basis) if along else basis
-            field = conductivity_jacobian(system, potentials, [tangent])
+            basis = along.of(basis) if along else basis
+            if along or not len(idle := unknowns.prior.contrast.idle(y[k])):
+                field = conductivity_jacobian(system, potentials, [(scale * sigma[k], basis)])
+            else:
+                tangent = scale * sigma[k], np.delete(basis, idle, axis=1)
+                field = conductivity_jacobian(system, potentials, [tangent])
+                field = np.insert(field, idle - np.arange(len(idle)), 0, axis=1)
             others = self.by_nuisances(sigma[k], zeta[k % len(zeta)], potentials)
             whole = field + others @ along.vectors[terms:] if along else np.hstack([field, others])
             jacobians.append(self.likelihood.matrix @ whole)

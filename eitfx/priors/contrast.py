@@ -36,6 +36,10 @@ class Contrast(ABC):
         the gradients ``(batch, terms)``. With None, these are made from each `tangent`."""
         return None
 
+    def detail(self, y: Floats, nodes: Floats) -> Floats | None:
+        """If it has more than a value a cell: those at some ``nodes`` in each, over the cell's."""
+        return None
+
     @property
     def switches(self) -> Ints:
         """The parameters that only choose between cases, and so have no derivative."""

@@ -25,15 +25,24 @@ class Cover:
     The share f of a cell that is inside follows the distance of its midpoint from the edge. Mixing
     conductivities would be right along the edge, and resistivities across it. The rule here makes
     the two errors cancel over a ball of contrast κ: (d − 1)(σ − ⟨σ⟩) = κ² (1/σ − ⟨1/σ⟩).
+
+    ``edges`` widen each shape's blur, and factors ``ramps`` below 1 narrow it.
     """
 
     def __init__(
-        self, shapes: Shapes, log_contrasts: Floats, edges: Floats, cells: Points, sides: Floats
+        self,
+        shapes: Shapes,
+        log_contrasts: Floats,
+        edges: Floats,
+        cells: Points,
+        sides: Floats,
+        ramps: Floats | None = None,
     ) -> None:
         self._count, self._c = len(edges), math.log(shapes.dimension - 1) / 2
         which, at = shapes.near(cells, np.hypot(_RAMP * sides.max(), edges))
         self._distance = shapes.distance(which, cells.x.take(at, axis=1))
-        widths = np.sqrt((_RAMP * sides[at]) ** 2 + edges[which] ** 2)
+        blur = _RAMP * sides[at] * (1 if ramps is None else ramps[which])
+        widths = np.sqrt(blur**2 + edges[which] ** 2)
         self._kept = kept = np.flatnonzero(self._distance.value < widths)
         self.which: Ints = which[kept]
         self.cells: Ints = at[kept]

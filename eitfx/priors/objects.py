@@ -13,6 +13,7 @@ from eitfx.priors.scene import Scene
 from eitfx.priors.things import Things
 
 _MOST = 32
+_LENGTH, _SMOOTHNESS = 0.4, 2.5  # of the field; the first in radii
 
 
 def scene(
@@ -38,7 +39,7 @@ def scene(
         Things(half, 0.17, 0.35, 0.1, 2.5, rough=0.0, edge=0.28) if bumps else None,
         slots=most,
         expected=min(2, most / 2),
-        modes=matern_modes(domain, terms, 0.4 * unit, 2.5).T.copy(),
+        modes=matern_modes(domain, terms, _LENGTH * unit, _SMOOTHNESS).T.copy(),
         std=0.1 if std is None else std,
         stated=std is not None,
         keys={
@@ -47,6 +48,8 @@ def scene(
             "radius": radius,
             "contrast": contrast,
             "least_contrast": least_contrast,
+            "length": _LENGTH * unit,
+            "smoothness": _SMOOTHNESS,
         },
     )
 

@@ -75,6 +75,11 @@ class Parametrisation:
         """One whose parameters 0 give the background."""
         return replace(self, contrast=self.contrast.pinned_to(None))
 
+    def detail(self, y: Floats, nodes: Floats) -> Floats | None:
+        """See `Contrast.detail`."""
+        found = self.contrast.detail(y[: self.terms], nodes)
+        return None if found is None else np.where(self.free[:, None], found, 1)
+
     def softened(self, edge: float) -> "Parametrisation":
         return replace(self, contrast=self.contrast.softened(edge))
 

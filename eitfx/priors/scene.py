@@ -22,6 +22,12 @@ from eitfx.priors.cuts import Cover, sides
 from eitfx.priors.shapes import Points, Shapes
 from eitfx.priors.things import Things
 
+# By log-contrast, the width of a detailed edge over a cell's. A good conductor would stiffen every
+# element that it reaches, and act too large.
+_SHARPER = (2.5, 4.5), (0.6, 1.0)
+_COARSE = (
+    0.25  # radii: with cells of a longer side there is no detail, since its effect would swing
+)
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
 
 
@@ -178,6 +184,19 @@ class Scene(Contrast):
 
     def __call__(self, y: Floats) -> Floats:
         return self.covered(y)[0]
+
+    def detail(self, y: Floats, nodes: Floats) -> Floats | None:
+        """Sharper edges, since a blurred object passes for a smaller and stronger one."""
+        _, placed, coarse = self.covered(y[None])
+        if not len(placed.row) or self.sides_at(placed.shapes.centers).max() > _COARSE:
+            return None
+        (cells, count, d), logs = nodes.shape, (placed.log_contrasts, placed.edges)
+        points, sides = self.points(nodes.reshape(-1, d)), self._cells[1].repeat(count)
+        fine = Cover(
+            placed.shapes, *logs, points, sides, np.interp(placed.log_contrasts, *_SHARPER)
+        )
+        within = np.bincount(fine.cells, fine.values, cells * count).reshape(cells, count)
+        return np.exp(within - np.bincount(coarse.cells, coarse.values, cells)[:, None])
 
     def tangents(self, placed: Placed, cover: Cover) -> Iterator[tuple[Ints, Floats]]:
         """For each object: its cells, and their logarithms' derivatives by its parameters."""

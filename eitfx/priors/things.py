@@ -126,4 +126,5 @@ class Things:
         density = np.exp(-(y[:, :d] ** 2) / 2) / math.sqrt(2 * math.pi)
         by_center = distances[:, None] / (2 * self.half * density)
         by_form = np.repeat(shares / _STRETCH, len(self._degrees), axis=1)
-        return np.hstack([by_center, shares / self.spread, 0 * shares, by_form])
+        uneven = d - 1  # tetrahedra are cut less evenly, which leaves the volume alone
+        return np.hstack([uneven * by_center, shares / self.spread, 0 * shares, uneven * by_form])

@@ -55,14 +55,14 @@ def _pieces(drawn: Drawn) -> _Pieces:
         return np.bincount(piece, (volumes * values).sum(axis=1))
 
     size = total(1.0)
-    some = size > 0
+    rows = row[np.unique(piece, return_index=True)[1]]
+    some = (size > 0) & ~np.isin(rows, row[placed.edges > 0])  # bumps are no objects
     around = np.log(drawn.conductivity[row[:, None], cells])
     *center, log_contrast, log_around = (
         total(values)[some] / size[some]
         for values in (*x.transpose(2, 0, 1), logs[:, None], around)
     )
-    rows = row[np.unique(piece, return_index=True)[1]][some]
-    return _Pieces(rows, np.transpose(center), size[some], log_contrast, np.exp(log_around))
+    return _Pieces(rows[some], np.transpose(center), size[some], log_contrast, np.exp(log_around))
 
 
 def _matched(p: _Pieces, draws: int) -> list[Ints]:

@@ -102,7 +102,8 @@ class Result:
             *(f"  explained by  {text}" for text in [contest(s)] if text),
             *(
                 f"  object {number:<7}{kind}, with probability {chance}\n"
-                f"    centre        {center}\n    size          {size}\n    conductivity  {conductivity}"
+                f"    centre        {center}\n    size          {size}\n"
+                f"    conductivity  {conductivity}"
                 for number, kind, chance, center, size, conductivity in object_rows(s)
             ),
             *(

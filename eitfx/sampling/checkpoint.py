@@ -23,7 +23,11 @@ _OLDER = (
     "this checkpoint is of release 1.0, whose posterior left out the errors of the mesh and the "
     "geometry, so its samples cannot be mixed with today's. Use another output folder; or, to "
     "finish it as it was, set mesh, outline, electrode_positions, depth, unevenness, body and "
-    "reading_gain to false in [errors]"
+    "reading_gain to false in [errors]{}"
+)
+_SMOOTH = (
+    "this checkpoint may be of a smooth prior, and the data are now explained by objects. Use "
+    'another output folder; or, to finish it as it was, set [prior] kind = "matern"'
 )
 
 
@@ -40,6 +44,7 @@ class Checkpoint:
     ) -> None:
         self.path, self._due, self._corrected, self._sets = path, 0.0, corrected, len(data)
         posterior, plan, shifts = estimator.posterior, estimator.plan, len(estimator.state.tallies)
+        self._objects = posterior.unknowns.prior.scene is not None
         nodes = plan.rule.nodes(shifts - 1, 2**12, 2**12 + 4)
         protocols = (
             a for m in data for a in (m.protocol.currents, m.protocol.probes, m.protocol.pairs)
@@ -79,8 +84,12 @@ class Checkpoint:
         same = digest == self._digest and probe.shape == self._probe.shape
         if not (same and np.allclose(probe, self._probe, rtol=1e-6, atol=0, equal_nan=True)):
             same_data = np.allclose(probe[-self._sets :], self._probe[-self._sets :])
+            smooth = self._objects and same_data and "objects" not in stored
             if self._corrected and same_data and "corrected" not in stored:
-                raise InputError(f"{self.path}: {_OLDER}")
+                also = ', and kind = "matern" in [prior]' * smooth
+                raise InputError(f"{self.path}: {_OLDER.format(also)}")
+            if smooth:
+                raise InputError(f"{self.path}: {_SMOOTH}")
             raise InputError(f"{self.path}: this checkpoint is from other inputs; {cure}")
         if state.nodes > most_nodes:
             raise InputError(f"{self.path}: it is at {state.nodes:,} nodes already; {cure}")
@@ -97,7 +106,7 @@ class Checkpoint:
             for item in fields(Tally)
         }
         arrays |= {"format": FORMAT, "digest": self._digest, "probe": self._probe}
-        arrays["corrected"] = self._corrected
+        arrays |= {"corrected": self._corrected, "objects": self._objects}
         with atomically(self.path) as scratch, scratch.open("wb") as file:
             np.savez(file, shifts=len(state.tallies), history=state.history, **arrays)
         self._due = began + max(1.0, 50 * (time.monotonic() - began))

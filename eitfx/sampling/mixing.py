@@ -18,6 +18,7 @@ from eitfx.sampling.proposals.proposal import Chains
 from eitfx.sampling.quantities import batch_size
 from eitfx.sampling.traces import long_chains, short_chains
 
+MOST_RHAT = 1.2  # half of a long chain has 2.5 effective draws, and R̂² ≈ 1 + 1 / 2.5
 _FEWEST_DRAWS = 8  # of a chain, so that each half of it has an autocorrelation
 _FEWEST_CHAINS = 24  # of one explanation; with fewer, short ones would fail by chance
 
@@ -33,6 +34,19 @@ class Mixing:
 
     rhat: float
     effective: float
+
+    def enough(self, chains: Chains) -> bool:
+        return self.effective >= least_effective(chains) and self.rhat <= MOST_RHAT
+
+
+def least_effective(chains: Chains) -> float:
+    """Draws of a chain. Its warm-up is half as long as the rest, so with five it has lasted five
+    relaxation times, and e⁻⁵ of the bias of its start is left.
+
+    Warm chains have only to leave their starts, which several share. With 1.5, a start explains a
+    third of the variance of their means, and 100 draws or more are effective in all.
+    """
+    return 1.5 if chains.warm else 5
 
 
 def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chains) -> Mixing | None:

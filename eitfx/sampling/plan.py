@@ -41,8 +41,10 @@ class Plan:
 def make_plan(problem: Problem, sampling: Sampling, comm: MPI.Intracomm) -> Plan:
     proposal, reason = choose_proposal(problem, sampling, comm)
     nodes = most = int(sampling.nodes or min(proposal.nodes, sampling.max_nodes or proposal.nodes))
+    if sampling.proposal == "auto" and proposal.averages:  # its chains are short as they are
+        nodes = most = max(nodes, proposal.nodes)
     if sampling.tolerance:
-        most = int(sampling.max_nodes or min(128 * nodes, limits.NODES))
+        most = max(int(sampling.max_nodes or min(128 * nodes, limits.NODES)), nodes)
     elif sampling.nodes is None and proposal.weighted:
         most = int(sampling.max_nodes or 8 * nodes)
     rule = build_rule(sampling, problem.posterior.unknowns, most)

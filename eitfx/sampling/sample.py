@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -58,7 +58,22 @@ class Resume:
 def draw_sample(
     plan: Plan, quantities: Quantities, resume: Resume | None, *, progress: bool
 ) -> Sample:
+    """Chains that have not mixed may be followed by longer ones, with a checkpoint of their own."""
     log.info("Sampling with the proposal '%s' (%s).", plan.proposal.name, plan.reason)
+    while True:
+        sample, chains = _attempt(plan, quantities, resume, progress), plan.proposal.chains
+        if chains is None or sample.mixing is None or sample.mixing.enough(chains):
+            return sample
+        if (longer := plan.proposal.longer(sample.draws)) is None:
+            return sample
+        log.info("The chains have not mixed yet, so longer ones go on from their draws.")
+        plan = replace(plan, proposal=longer)
+        if resume is not None:
+            path = Path(resume.path)
+            resume = replace(resume, path=path.with_stem(f"{path.stem}-longer"))
+
+
+def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None, progress: bool) -> Sample:
     estimator, store = Estimator(plan, quantities), None
     if resume is not None:
         store = Checkpoint(Path(resume.path), estimator, resume.data, resume.corrected)

@@ -18,9 +18,9 @@ class Sampling:
 
     Attributes:
         proposal: ``"auto"``; ``"prior"``, the paper's method; ``"truncated-gaussian"`` for uniform
-            priors; ``"rto"`` for normal ones; ``"tempered"`` for hard cases; ``"laplace"``, a
-            quick approximation; or a function from nodes ``(batch, dimension)`` in the unit cube
-            to parameters and log(prior density / proposal density).
+            priors; ``"rto"`` for normal ones; ``"hamiltonian"`` for objects; ``"tempered"`` for
+            hard cases; ``"laplace"``, a quick approximation; or a function from nodes ``(batch,
+            dimension)`` in the unit cube to parameters and log(prior density / proposal density).
         rule: ``"lattice"`` or ``"mc"``.
         nodes: Per shift; a power of two for a lattice. The default suits the proposal,
             and is doubled up to three times while fewer than 200 samples are effective.
@@ -33,7 +33,8 @@ class Sampling:
         summability: The exponent p for ``"theorem"``; by default the least that the decay allows.
         gevrey: The order σ for ``"theorem"``.
         tent: Apply the tent transform. By default only the truncated Gaussian does.
-        steps: The length of each Markov chain of ``"tempered"``.
+        steps: The length of each Markov chain of ``"tempered"``. Those of ``"hamiltonian"`` choose
+            their own, times this over its default.
     """
 
     proposal: str | Callable[[Floats], tuple[Floats, Floats]] = "auto"

@@ -211,6 +211,11 @@ def test_kit4(case, public_data):
     ]
     print(f"KIT4 {case}: ESS {summary['ess']:.0f}, worst miss {max(misses, default=0):.3f} radii")
     assert max(misses, default=0) < 0.15
-    assert summary["samples"] >= 512
-    assert summary["ess"] >= summary["samples"] / 2
+    assert summary["contest"]["winner"] == ("objects" if expected else "empty")
+    assert sorted(each["kind"] for each in result.objects) == sorted(r["type"] for r in expected)
+    for each in result.objects:
+        center = np.array(each["center"]["mean"]) / 14
+        assert min(np.hypot(*center - [float(r["x"]), float(r["y"])]) for r in expected) < 0.1
+        assert each["one_sided"]  # they are plastic or metal
+    assert summary["ess"] >= 256
     assert summary["trusted"]

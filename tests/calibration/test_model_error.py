@@ -56,11 +56,11 @@ def test_a_slice_of_the_honesty_benchmark(monkeypatch):
         lab for lab in map(honesty.draw_lab, range(20)) if lab.electrodes == 16 and not lab.depth
     ]
     rows = [honesty.outcome(lab, lab.measure(), "laplace") for lab in labs[:5]]
-    trusted, covered, width, _, objects, false_faults, *_ = honesty.figures(rows).values()
+    trusted, covered, width, chopped, _, objects, false_faults, *_ = honesty.figures(rows).values()
     assert all(trusted)
     assert np.mean(covered) > 0.92
     assert np.mean(width) < 0.6  # release 1.0 has about 0.8
-    assert not any(objects + false_faults)
+    assert not any(chopped + objects + false_faults)
 
 
 def test_a_gain_for_each_reading_is_named_and_can_be_divided_out():

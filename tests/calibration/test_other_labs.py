@@ -1,5 +1,6 @@
 """Public measurements from other labs than those that the defaults began with."""
 
+import numpy as np
 import pytest
 from conftest import STUDIES, inclusions
 
@@ -70,3 +71,24 @@ def test_act5_has_its_water_and_all_its_injections(public_data):
     assert water["mean"] == pytest.approx(2.4e-4, rel=0.25)
     assert water["lower"] < 2.4e-4 < water["upper"]
     assert (summary["calibration"]["left_out"], summary["doubts"][1:]) == ([], [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "objects", "within"),
+    [
+        ("act5", [("conductive", (12.75, 4.25, 4.25))], 1.0),
+        ("pail", [("resistive", (7, 0, 10)), ("resistive", (0, 7, 20))], 2.0),
+        ("rods", [("resistive", (0.035, 0)), ("conductive", (-0.035, 0))], 0.01),
+    ],
+)
+def test_tanks_in_3d_have_their_objects(name, objects, within, public_data, tmp_path):
+    """The places of the rods across the tank are not documented, and are those that we find."""
+    text = (STUDIES / f"{name}.toml").read_text().replace("../data", str(public_data))
+    (tmp_path / "study.toml").write_text(text)
+    result = eitfx.Study(tmp_path / "study.toml").reconstruct()
+    print(result)
+    assert (result.summary["doubts"], len(result.objects)) == ([], len(objects))
+    for kind, place in objects:
+        found = [o["center"]["mean"][: len(place)] for o in result.objects if o["kind"] == kind]
+        assert np.linalg.norm(np.subtract(found, place), axis=1).min() < within

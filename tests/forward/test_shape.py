@@ -10,6 +10,7 @@ from eitfx.forward.depth import depth_effects
 from eitfx.forward.model import reshaped
 from eitfx.forward.moving import MovingModel
 from eitfx.forward.shape import shape_jacobian
+from eitfx.forward.trimming import trim
 from eitfx.geometry import motion
 from eitfx.geometry.domain import electrode_facets
 from eitfx.geometry.points import boundary_facets
@@ -75,3 +76,17 @@ def test_depth_against_the_series_solution_of_a_cylinder():
     (effect,) = depth_effects(disk, np.array([1.0]))
     assert relative_error(layer, exact) > 0.3
     assert relative_error(layer + readings_of(protocol, effect), exact) < 0.02
+
+
+def test_a_trimmed_model_has_the_sensitivities_of_a_finer_one():
+    """Narrow gaps between electrodes pass too much current on a coarse mesh."""
+    domain = eitfx.disk(1.0, electrodes=12, width=0.5, max_diameter=0.15)
+    coarse, fine = eitfx.Model(domain, 1e-4), eitfx.Model(domain, 1e-4, degree=2)
+    ones, sigma = domain.values(1.0), domain.values(lambda x: 1 + np.exp(-9 * (x**2).sum(axis=0)))
+    factor = trim(coarse, ones, coarse.contact_impedance, packed(fine.resistance(ones)))
+    exact = fine.resistance(sigma) - fine.resistance(ones)
+    before, after = (
+        relative_error(coarse.resistance(sigma * f) - coarse.resistance(f), exact)
+        for f in (ones, factor)
+    )
+    assert after < 0.03 < 0.1 < before

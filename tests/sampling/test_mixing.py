@@ -8,10 +8,33 @@ from scipy.signal import lfilter
 from scipy.stats import ncx2
 
 import eitfx
+from eitfx.base.fronts import behind
 from eitfx.sampling.mixing import measure_mixing
 from eitfx.sampling.proposals.proposal import Chains
 
 STAR = eitfx.Protocol.named(8)
+
+
+def stand_in(domain):
+    return SimpleNamespace(
+        model=SimpleNamespace(domain=domain),
+        unknowns=SimpleNamespace(prior=behind(eitfx.SinePrior(domain, terms=2))),
+        log_likelihood=lambda y: y[:, 0],
+    )
+
+
+@pytest.mark.parametrize(("correlation", "drift"), [(0, 0), (0.6, 0), (0.9, 0), (0, 1)])
+def test_short_chains_are_worth_the_variance_of_their_means(correlation, drift, small):
+    lags = abs(np.arange(8) - np.arange(8)[:, None])
+    y = np.random.default_rng(0).multivariate_normal(np.zeros(8), correlation**lags, (400, 8, 2))
+    y[..., :4] += drift
+    chains = Chains(8, 8, warm=True)
+    mixing = measure_mixing(stand_in(small), y.transpose(0, 3, 1, 2).reshape(400, 64, 2), chains)
+    if drift:
+        assert mixing.rhat == pytest.approx((1 + 1 / 1.25) ** 0.5, rel=0.03)
+    else:
+        assert mixing.effective == pytest.approx(1 / np.mean(correlation**lags), rel=0.08)
+        assert mixing.rhat < 1.01
 
 
 @pytest.mark.parametrize(("correlation", "within"), [(0, 0.3), (0.3, 0.3), (0.6, 0.1), (0.73, 0.1)])
@@ -20,10 +43,7 @@ def test_effective_draws_are_those_of_the_slowest_autoregression(correlation, wi
     estimate is a little high for fast ones, but right near the five draws that decide."""
     white = np.random.default_rng(0).normal(size=(2, 400, 132, 4))  # parameter, shift, draw, chain
     y = np.stack([white[0], lfilter([1], [1, -correlation], white[1], axis=1)], axis=-1)[:, 100:]
-    posterior = SimpleNamespace(
-        model=SimpleNamespace(domain=small), log_likelihood=lambda y: y[:, 0]
-    )
-    mixing = measure_mixing(posterior, y.reshape(400, 128, 2), Chains(4, 32))
+    mixing = measure_mixing(stand_in(small), y.reshape(400, 128, 2), Chains(4, 32))
     assert mixing.effective == pytest.approx(32 * (1 - correlation) / (1 + correlation), rel=within)
     assert 0.99 < mixing.rhat < 1.2
 

@@ -16,7 +16,8 @@ EDGES: Source[Body] = Source("edges", lambda _: None, "Refine the mesh.", most=0
 
 
 def edge_effect(posterior: Posterior, scene: Scene, scenes: Floats) -> Floats:
-    """On the whitened residual, if edges are off by a whole side; averaged over some ``scenes``."""
+    """On the whitened residual, averaged over some ``scenes``. At size 1, edges are off by a
+    cell's side."""
     factors = []
     for y, jacobian in zip(scenes, posterior.linearise(scenes)[1], strict=True):
         cast, sides = scene.cast(y), scene.sides_at(scene.placed(y[None]).shapes.centers)

@@ -12,7 +12,7 @@ from eitfx.geometry.motion import Modes, outline_modes, slide_modes
 def _moving(name: str, motion: Callable[[Domain], Modes], advice: str, most: float) -> Source[Body]:
     def effect(body: Body) -> Floats:
         domain, modes, shape = body.model.domain, body.modes[name], body.shape
-        sigma = body.sigma * shape.uneven
+        sigma = body.sigma * shape.uneven * shape.trim
         return shape_jacobian(
             domain, body.system, body.potentials, sigma, body.z, modes, shape.points
         )

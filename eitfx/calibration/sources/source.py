@@ -91,10 +91,14 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The ``points`` of the mesh, and a factor on each cell's conductivity that is not imaged."""
+    """The ``points`` of the mesh, and a factor on each cell's conductivity that is not imaged.
+
+    The sampled model has one more, its ``trim``, which makes up for its mesh.
+    """
 
     points: Floats
     uneven: Floats
+    trim: Floats | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Many short Hamiltonian chains, shared among the explanations by their evidence."""
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import batched
 
 import numpy as np
@@ -19,11 +20,11 @@ from eitfx.sampling.traces import short_chains
 _CHAINS = _DRAWS = 8
 _RUNS = 2  # of annealing, for each explanation
 _TURN = 2.0  # the length of a trajectory; a quarter turn would forget a Gaussian's start
-_EFFECTIVE = (
-    1.7  # draws of a pilot's chain. The least of many noisy figures, it errs on the low side
-)
-_USUAL_STEPS, _LONGEST = 2400, 400  # the default of `steps`, and with it a chain's most steps
+# Draws of a pilot's chain. It is the least of many noisy figures, and so errs on the low side.
+_EFFECTIVE = 1.7
+_USUAL_STEPS, _LONGEST = 2400, 560  # the default of `steps`, and with it a chain's most steps
 _LOOSER = 0.4  # along a bent ridge the posterior is wider than its mean curvature says
+_AGAIN = 2.5  # times as long, if chains have not mixed
 _MOST_COUNT = 16  # of steps in a trajectory
 _MINOR, _NEGLIGIBLE = 0.15, 0.01  # shares of an explanation: it gets a short pilot, or is left out
 
@@ -56,7 +57,7 @@ class Hamiltonian(Proposal):
 
     def __init__(self, target: Target) -> None:
         super().__init__(target)
-        self._every = every = target.explanations or (Explanation(target.posterior, target.mode),)
+        every = target.explanations or (Explanation(target.posterior, target.mode),)
         tasks = [(k, run) for k in range(len(every)) for run in range(_RUNS)]
         runs = share_out(lambda task: anneal(every[task[0]], self._rng(*task)), tasks, target.comm)
         groups = list(batched(runs, _RUNS))
@@ -67,10 +68,20 @@ class Hamiltonian(Proposal):
             lambda k: self._pool(k, groups[k], minor=shares[k] < _MINOR), kept.tolist(), target.comm
         )
         self._steps = np.array([pool.step for pool in self._pools])
-        apart = max(pool.length for pool in self._pools) * target.steps / _USUAL_STEPS / _DRAWS
-        count = _count(self._shares @ self._steps)
-        self._moves = max(round(apart / count), 1)
-        self._count = max(math.ceil(apart / self._moves), count - 1)
+        self._length = max(pool.length for pool in self._pools)
+
+    def longer(self, draws: Floats) -> "Hamiltonian | None":
+        if self._length > _LONGEST / 1.5:
+            return None
+        switches, other = self.target.posterior.unknowns.prior.contrast.switches, copy(self)
+
+        def refilled(pool: _Pool) -> _Pool:
+            own = (draws[:, switches] == pool.frame.center[switches]).all(axis=1)
+            return replace(pool, y=draws[own][:, pool.frame.free]) if own.any() else pool
+
+        length = min(round(_AGAIN * self._length), _LONGEST)
+        vars(other).update(_pools=[*map(refilled, self._pools)], _length=length)
+        return other
 
     def _rng(self, *task: int) -> np.random.Generator:
         return np.random.default_rng([self.target.seed, 4, *task])
@@ -90,7 +101,7 @@ class Hamiltonian(Proposal):
         step, path, length = 0.25, list[Floats](), 0
         for _ in range(4):
             step = min(step * math.exp(2 * (walkers.move(rng, step, 3).mean() - ACCEPTED)), 0.8)
-        while length < _LONGEST:
+        while length < _LONGEST / _AGAIN:
             accepted = walkers.move(rng, step, count := _count(step)).mean()
             step = min(step * math.exp((accepted - ACCEPTED) / (1 + len(path))), 0.8)
             path.append(walkers.y[:, free])
@@ -114,9 +125,12 @@ class Hamiltonian(Proposal):
             row[pool.frame.free] = rng.choice(pool.y)
             row[:] = pool.frame.standard(row[None])[0]
         walkers = Walkers(self.target.posterior, [pool.frame for pool in self._pools], which, x)
-        draws = []
+        apart = self._length * self.target.steps / _USUAL_STEPS / _DRAWS
+        count = _count(self._shares @ self._steps)
+        moves, draws = max(round(apart / count), 1), []
+        count = max(math.ceil(apart / moves), count - 1)
         for _ in range(_DRAWS):
-            for _ in range(self._moves):
-                walkers.move(rng, self._steps[which], self._count)
+            for _ in range(moves):
+                walkers.move(rng, self._steps[which], count)
             draws.append(walkers.y.copy())
         return np.vstack(draws[::-1])[: len(nodes)], np.zeros(len(nodes))

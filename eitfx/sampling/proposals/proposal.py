@@ -79,6 +79,11 @@ class Proposal(ABC):
         """What a checkpoint has to agree on."""
         return self.name
 
+    def longer(self, draws: Floats) -> "Proposal | None":
+        """For chains that gave these ``draws`` and have not mixed: longer ones, if any would
+        pay."""
+        return None
+
     @abstractmethod
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         """Parameters ``(batch, dimension)`` and log-weights ``(batch,)``, from the nodes alone."""

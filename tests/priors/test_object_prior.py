@@ -1,0 +1,91 @@
+"""The prior of objects against geometry, and against the potential of a ball."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+from scipy.stats import binom
+
+import eitfx
+from eitfx.base.fronts import behind
+from eitfx.geometry.locating import Locator
+from eitfx.priors.cuts import Cover, sides
+from eitfx.priors.shapes import HARMONICS, Points, Shapes
+from eitfx.priors.things import Things
+
+
+def random_shapes(d, count=6):
+    things, rng = Things(np.full(d, 0.3), 0.25, 0.2, 0.1, 5), np.random.default_rng(d)
+    return things.shapes(rng.normal(size=(count, things.terms)), np.ones(count))[0]
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_quadrature_and_distance_agree_on_volumes_and_centroids(d):
+    shapes, x = random_shapes(d), np.random.default_rng(0).uniform(-1.2, 1.2, (400_000, d))
+    which, at = shapes.near(Points(x), np.zeros(6))
+    inside = shapes.distance(which, x[at].T).value < 0
+    nodes, volumes = shapes.filled(1024)
+    for k in range(6):
+        own = x[at[inside & (which == k)]]
+        assert len(own) == (shapes.distance(np.full(len(x), k), x.T).value < 0).sum()
+        assert volumes[k].sum() == pytest.approx(
+            len(own) / len(x) * 2.4**d, rel=4 / len(own) ** 0.5
+        )
+        assert np.average(nodes[k], 0, volumes[k]) == pytest.approx(own.mean(axis=0), abs=0.02)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_moved_shapes_hold_the_moved_points(d):
+    shapes, rng = random_shapes(d), np.random.default_rng(0)
+    shifts, strains = rng.normal(size=(6, d)), 0.2 * rng.normal(size=(6, d, d))
+    (x, volumes), (y, after) = shapes.filled(64), shapes.moved(shifts, strains).filled(64)
+    offsets = x - shapes.centers[:, None]
+    np.testing.assert_allclose(y, x + shifts[:, None] + offsets @ strains.transpose(0, 2, 1))
+    np.testing.assert_allclose(after, volumes * np.linalg.det(np.eye(d) + strains)[:, None])
+
+
+@pytest.mark.parametrize("contrast", [1e-3, 0.2, 5, 1e3])
+def test_cut_cells_act_like_a_true_disk(contrast):
+    """A concentric disk scales the first harmonic of R by (1 − μr²) / (1 + μr²)."""
+    domain, r = eitfx.disk(1.0, electrodes=16, width=0.05), 0.3
+    model, currents = eitfx.Model(domain, 0.01, degree=2), np.cos(np.pi * np.arange(16) / 8)
+    shape = Shapes(np.append([0, 0, 1 / r, 0, 0, 1 / r], np.zeros(2 * len(HARMONICS[2])))[None], 2)
+    cover = Cover(shape, np.log([contrast]), np.zeros(1), Points(domain.midpoints), sides(domain))
+    sigma = np.exp(np.bincount(cover.cells, cover.values, len(domain.cells)))
+    change = currents @ (model.resistance(sigma) - model.resistance(1.0)) @ currents
+    mu = r**2 * (contrast - 1) / (contrast + 1)
+    assert change == pytest.approx(64 / math.pi * ((1 - mu) / (1 + mu) - 1), rel=0.015)
+
+
+def test_the_odds_of_a_scene_are_those_of_its_draws(small):
+    scene = behind(eitfx.ObjectPrior(small, most=5, terms=3)).scene
+    draws = np.random.default_rng(0).normal(size=(4000, scene.terms))
+    counts = np.bincount([len(scene.cast(y)) for y in draws], minlength=6) / len(draws)
+    assert counts == pytest.approx(binom.pmf(range(6), 5, 0.4), abs=0.025)
+    for y in draws[:20]:
+        n, odds = len(scene.cast(y)), scene.log_odds(y) - (y[scene.switches] ** 2).sum() / 2
+        # Each of the n! orders of its objects is the same scene, and each has one of two signs.
+        assert math.exp(odds) * 2**n / math.factorial(n) == pytest.approx(binom.pmf(n, 5, 0.4))
+    centers = scene.placed(draws).shapes.centers / scene.sharp_things.half
+    assert centers.var(axis=0) == pytest.approx(np.var(2 * ndtr(draws[:, 0]) - 1), rel=0.06)
+
+
+@pytest.mark.parametrize("name", ["disk", "box"])
+def test_points_are_found_in_their_cells(name, request):
+    domain, rng = request.getfixturevalue(name), np.random.default_rng(0)
+    weights = rng.dirichlet(np.ones(domain.dimension + 1), len(domain.cells))
+    x = np.einsum("ck,ckd->cd", weights, domain.points[domain.cells])
+    cells, inside = Locator(domain)(x)
+    assert inside.all()
+    np.testing.assert_array_equal(cells, np.arange(len(x)))
+    assert not Locator(domain)(x + 1.01 * np.ptp(domain.points, axis=0))[1].any()
+
+
+@pytest.mark.parametrize(
+    ("keys", "word"),
+    [({"most": 0}, "most"), ({"contrast": 1}, "contrast"), ({"radius": -1}, "radius")],
+)
+def test_bad_arguments_are_named(keys, word, small):
+    with pytest.raises(eitfx.InputError, match=word):
+        eitfx.ObjectPrior(small, **keys)

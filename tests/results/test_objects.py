@@ -1,0 +1,165 @@
+"""Objects from simulated data: the search, the samplers, the contest, and what is written."""
+
+import json
+from itertools import cycle
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from conftest import ball
+
+import eitfx
+from eitfx.base.fronts import behind
+from eitfx.results.checks.search import alone
+from eitfx.sampling.mixing import Mixing
+from eitfx.study.builders import prior_kind
+
+ADJACENT = eitfx.Protocol.named(16, "adjacent", "adjacent")
+LAPLACE = eitfx.Sampling(proposal="laplace")
+PLASTIC, AGAR = ((0.45, 0.3), 0.2, 1e-3), ((-0.3, -0.4), 0.25, 3.0)
+
+
+@pytest.fixture(scope="module")
+def lab():
+    model = eitfx.Model(eitfx.disk(1.0, electrodes=16, refinement=0.6), 0.02)
+    fine, noise = eitfx.Model(model.domain.refined().refined(), 0.02), eitfx.Noise(relative=0.002)
+    water = eitfx.simulate(fine, ADJACENT, 1.0, noise=noise, seed=1)
+
+    def run(truth, **options):
+        data = eitfx.simulate(fine, ADJACENT, truth, noise=noise)
+        options = {"prior": eitfx.AutoPrior(model.domain), "noise": noise} | options
+        if callable(options["prior"]):
+            options["prior"] = options["prior"](model.domain)
+        return eitfx.reconstruct(model, data, reference=water, **options)
+
+    return run
+
+
+def two(x):
+    return ball(*PLASTIC)(x) * ball(*AGAR)(x)
+
+
+@pytest.fixture(scope="module")
+def result(lab):
+    return lab(two, prior=None, pixels=80)
+
+
+def holds(interval, value):
+    return np.all((interval["lower"] <= np.array(value)) & (np.array(value) <= interval["upper"]))
+
+
+def test_each_object_has_its_place_size_and_conductivity(result):
+    assert (result.summary["trusted"], result.summary["contest"]["winner"]) == (True, "objects")
+    found = sorted(result.objects, key=lambda each: each["kind"], reverse=True)
+    assert [(o["kind"], o["one_sided"]) for o in found] == [
+        ("resistive", True),
+        ("conductive", False),
+    ]
+    for each, (center, radius, conductivity) in zip(found, (PLASTIC, AGAR), strict=True):
+        assert holds(each["center"], center)
+        assert holds(each["size"], np.pi * radius**2)
+        assert holds(each["conductivity"], conductivity)
+        assert np.subtract(each["center"]["upper"], each["center"]["lower"]).max() < 0.06
+        assert each["size"]["upper"] < 2 * each["size"]["lower"]
+    assert found[0]["conductivity"]["lower"] == 0
+
+
+def test_cells_and_pixels_hold_the_truth_at_their_centres(result):
+    pixels, truth = result.pixels, result.domain.values(two)
+    assert ((result.arrays["lower"] < truth) & (truth < result.arrays["upper"]))[
+        truth != 1
+    ].mean() > 0.9
+    x = np.array(np.meshgrid(pixels["x"], pixels["y"]))
+    assert x[:, 0, 0] == pytest.approx([-1 + 1 / 80, 1 - 1 / 80], abs=2e-3)
+    truth, outside = two(x.reshape(2, -1)).reshape(80, 80), np.hypot(*x) > 1
+    assert np.isnan(pixels["mean"][outside]).all()
+    assert np.isfinite(pixels["mean"][np.hypot(*x) < 0.98]).all()
+    assert (pixels["labels"] != np.select([truth < 1, truth > 1], [1, 2])).mean() < 0.01
+    assert (truth[pixels["p_resistive"] > 0.975] < 1).all()
+
+
+def test_objects_are_written_and_read_back(result, tmp_path):
+    eitfx.save(result, tmp_path)
+    loaded = eitfx.load(tmp_path)
+    assert loaded.objects == json.loads((tmp_path / "summary.json").read_text())["objects"]
+    assert (loaded.objects, str(loaded)) == (result.objects, str(result))
+    with np.load(tmp_path / "pixels.npz") as file:
+        for name, values in result.pixels.items():
+            np.testing.assert_array_equal(file[name], values)
+            np.testing.assert_array_equal(loaded.pixels[name], values)
+    assert "conductivity  under" in str(result)
+    assert "<th>probability</th>" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "objects.png").exists()
+
+
+def test_chains_agree_with_importance_sampling_on_the_lattice(lab):
+    """With few parameters and a weak signal the weights hold up, and give the evidence too."""
+
+    def prior(domain):
+        return eitfx.ObjectPrior(domain, most=1, terms=4, std=0.02, least_contrast=20)
+
+    chains, weighted = (
+        lab(ball((0.3, 0.2), 0.15, 0.01), prior=prior, sampling=eitfx.Sampling(proposal=name))
+        for name in ("auto", "rto")
+    )
+    assert weighted.summary["ess"] > 100
+    assert weighted.summary["log_evidence"] == pytest.approx(chains.summary["log_evidence"], abs=2)
+    for name in ("center", "size"):
+        ours, theirs = (r.objects[0][name] for r in (chains, weighted))
+        width = np.subtract(theirs["upper"], theirs["lower"])
+        assert np.all(abs(np.subtract(ours["mean"], theirs["mean"])) < 0.1 * width)
+        assert np.subtract(ours["upper"], ours["lower"]) == pytest.approx(width, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("truth", "winner"),
+    [
+        (1.0, "empty"),
+        (lambda x: np.exp(0.4 * np.sin(2 * x[0] + x[1])), "smooth"),
+        (lambda x: np.exp(0.8 * np.exp(-((x[0] - 0.3) ** 2 + x[1] ** 2) / 0.12)), "smooth"),
+    ],
+    ids=["empty", "wave", "bump"],
+)
+def test_nothing_smooth_is_chopped_into_objects(truth, winner, lab):
+    result = lab(truth, sampling=LAPLACE, pixels=20)
+    contest = result.summary["contest"]
+    assert (contest["winner"], result.summary["objects"]) == (winner, [])
+    first, second = sorted(contest["log_evidence"].values(), reverse=True)[:2]
+    assert contest["margin"] == pytest.approx(first - second)
+    assert set(result.pixels["mean"][5:15, 5:15].ravel()) <= set(result.arrays["mean"])
+
+
+def test_a_named_proposal_keeps_the_smooth_prior(lab):
+    summary = lab(two, prior=None, sampling=LAPLACE).summary
+    assert (summary["settings"]["prior"]["kind"], "objects" in summary) == ("matern", False)
+
+
+@pytest.mark.parametrize(
+    ("lines", "kind"),
+    [
+        ("", "auto"),
+        ("prior.terms = 20", "matern"),
+        ("sampling.proposal = 'rto'", "matern"),
+        ("sampling.proposal = 'rto'\nprior.kind = 'auto'", "auto"),
+    ],
+)
+def test_a_study_that_says_nothing_gets_the_contest(lines, kind, study):
+    assert prior_kind(behind(eitfx.Study(study(lines + "\nmesh.shape = 'disk'"))).settings) == kind
+
+
+@pytest.mark.parametrize("agreed", [1, 2])
+def test_objects_that_one_search_alone_has_found_are_doubted(agreed):
+    outcome = SimpleNamespace(objects=SimpleNamespace(starts=9, agreed=agreed))
+    doubt = alone(SimpleNamespace(problem=SimpleNamespace(outcome=outcome)))
+    assert ("Only one of 9" in str(doubt)) == (agreed == 1)
+
+
+def test_chains_that_have_not_mixed_go_on_and_resume_to_the_same_numbers(
+    lab, tmp_path, monkeypatch
+):
+    verdicts = cycle([False, True])
+    monkeypatch.setattr(Mixing, "enough", lambda *_: next(verdicts))
+    options = {"sampling": eitfx.Sampling(shifts=2, steps=1), "checkpoint": tmp_path / "c.npz"}
+    first, again = (lab(ball(*PLASTIC), prior=eitfx.ObjectPrior, **options) for _ in range(2))
+    assert {file.name for file in tmp_path.iterdir()} == {"c.npz", "c-longer.npz"}
+    assert first.objects == again.objects
