@@ -52,7 +52,7 @@ def _landscape(tuned: Tuned, scene: Scene) -> Landscape:
 def _with_edges(tuned: Tuned, scene: Scene, scenes: Floats, edges: Source[Body]) -> Tuned:
     if tuned.budget is None:
         return tuned
-    posterior, F = tuned.posterior, edges.least * edge_effect(tuned.posterior, scene, scenes)
+    posterior, F = tuned.posterior, edge_effect(tuned.posterior, scene, scenes, edges.least)
     variances = np.linalg.svd(F, compute_uv=False) ** 2
     budget = tuned.budget.beside(
         Item(edges, edges.least, (variances / (1 + variances)).sum() / len(F))

@@ -40,7 +40,8 @@ class Fitted:
 
     @cached_property
     def hessian(self) -> Floats:
-        return self.jacobian.T @ self.jacobian + np.eye(len(self.free))
+        gram = self.jacobian.T @ self.jacobian
+        return gram + (1 + 1e-13 * gram.trace()) * np.eye(len(gram))
 
     @cached_property
     def evidence(self) -> float:

@@ -49,6 +49,11 @@ class Contrast(ABC):
         """Those, and the parameters that they switch off in ``y``."""
         return self.switches
 
+    def traits(self, y: Floats) -> Floats:
+        """What chains have to mix in, for a batch with the same switches: by default all of
+        ``y``."""
+        return y
+
     def pinned_to(self, y: Floats | None) -> "Contrast":
         """If some parameters are switches: the same with them held as in ``y``, or free again."""
         return self

@@ -1,7 +1,8 @@
 """The conductivity of the cells that objects cover or cut."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -60,6 +61,22 @@ class Cover:
         by_distance = (self._gap / root * 0.75 * (1 - self._t**2) / self._widths)[cut]
         by_contrast = 1 - self._outside * np.cosh(self._c - self._logs)[self.which] / root
         return cut, self._distance.slopes(self._kept[cut]) * by_distance, by_contrast
+
+    def moments(self, x: Floats, volumes: Floats) -> Floats:
+        """Of the part of each shape that is in the body, whose cells are at ``x`` of shape
+        ``(d, cells)``: its volume, its centroid, and its central moments up to the fourth."""
+        weights, x = (1 - self._outside) * volumes[self.cells], x.take(self.cells, axis=1)
+        volume = np.bincount(self.which, weights, self._count)
+
+        def mean(values: Floats) -> Floats:
+            return np.bincount(self.which, weights * values, self._count) / volume.clip(1e-300)
+
+        centroid = np.array([*map(mean, x)])
+        x = x - centroid.take(self.which, axis=1)
+        products = (each for n in (2, 3, 4) for each in combinations_with_replacement(x, n))
+        return np.column_stack(
+            [volume, *centroid, *(mean(reduce(np.multiply, p)) for p in products)]
+        )
 
     def slopes(self) -> Floats:
         """The derivatives of the ``values`` by the shape's own, and last by its log-contrast."""

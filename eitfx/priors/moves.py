@@ -46,6 +46,8 @@ def rearranged(scene: Scene, cast: Cast, rng: np.random.Generator) -> Iterator[C
     centers, (inside, parts) = shapes.centers, shapes.filled(128)
     for k in range(len(cast)):
         yield _changed(cast, (k,))
+        if d == 3:
+            yield _changed(cast, (k,), (signs[k], things.rod(centers[k], 0.6 * reach[k])))
         if len(cast) < scene.slots:
             x, volumes = inside[k], parts[k]
             offsets = x - np.average(x, 0, volumes)

@@ -28,6 +28,7 @@ _SHARPER = (2.5, 4.5), (0.6, 1.0)
 _COARSE = (
     0.25  # radii: with cells of a longer side there is no detail, since its effect would swing
 )
+_MOST = 16  # log-contrast of overlapping objects: beyond it, rounding would spoil the Jacobians
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
 
 
@@ -180,7 +181,7 @@ class Scene(Contrast):
         cover = Cover(placed.shapes, placed.log_contrasts, placed.edges, *self._cells)
         at = placed.row[cover.which] * logs.shape[1] + cover.cells
         np.add.at(logs.reshape(-1), at, cover.values)
-        return exponentiate(logs), placed, cover
+        return exponentiate(logs.clip(-_MOST, _MOST, out=logs)), placed, cover
 
     def __call__(self, y: Floats) -> Floats:
         return self.covered(y)[0]
@@ -197,6 +198,18 @@ class Scene(Contrast):
         )
         within = np.bincount(fine.cells, fine.values, cells * count).reshape(cells, count)
         return np.exp(within - np.bincount(coarse.cells, coarse.values, cells)[:, None])
+
+    def traits(self, y: Floats) -> Floats:
+        """An object's own parameters may be slow in what it does outside the body."""
+        rows = []
+        for some in np.array_split(y, len(y) // 64 + 1):
+            placed = self.placed(some)
+            cover = Cover(placed.shapes, placed.log_contrasts, placed.edges, *self._cells)
+            own = np.column_stack(
+                [cover.moments(self._cells[0].x, self.domain.volumes), placed.log_contrasts]
+            )
+            rows.append(own.reshape(len(some), own.size // len(some)))
+        return np.hstack([y[:, : self.modes.shape[1]], np.vstack(rows), y[:, self.terms :]])
 
     def tangents(self, placed: Placed, cover: Cover) -> Iterator[tuple[Ints, Floats]]:
         """For each object: its cells, and their logarithms' derivatives by its parameters."""

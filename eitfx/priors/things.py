@@ -1,7 +1,7 @@
 """What one object is likely to be: from standard normal parameters to its shape and contrast.
 
 Lengths are in radii of the body. The parameters are the centre's, one for the size, one for the
-contrast, the stretch's and the harmonics'.
+contrast, the stretch's and the harmonics'. In 3D a last one draws it out into an upright rod.
 """
 
 import math
@@ -18,6 +18,7 @@ from eitfx.priors.shapes import FLAT, HARMONICS, Shapes
 _STEP = 1e-7  # of forward differences
 _BELOW = 0.5  # the median log-contrast is this logit below the middle of its range
 _STRETCH, _WAVES = 0.13, 0.35  # of a log semi-axis, and of a harmonic times its degree squared
+_ROD = 0.8  # from about this value of its parameter, as for one object in five
 _TAILS = 0.7  # most objects are plainer than a Gaussian would have it, and some much less so
 
 
@@ -60,7 +61,7 @@ class Things:
 
     @property
     def terms(self) -> int:
-        return self.dimension + 2 + len(self._degrees)
+        return 2 * self.dimension + len(self._degrees)
 
     def log_contrasts(self, y: Floats, signs: Floats) -> Floats:
         share = expit(1.1 * y[:, self.dimension + 1] - _BELOW)
@@ -79,7 +80,7 @@ class Things:
         parameter sets, and the posterior has no bent ridge between size and contrast.
         """
         d, degrees, strains = self.dimension, self._degrees, len(self._strains)
-        log_contrasts, form = self.log_contrasts(y, signs), y[:, d + 2 :]
+        log_contrasts, form = self.log_contrasts(y, signs), y[:, d + 2 :][:, : len(degrees)]
         alike = degrees == degrees[:, None]
         form = form * (1 + _TAILS * form**2 @ (alike / alike.sum(axis=0))) / (d - 1) ** 0.5
         waves = form[:, strains:] * (self.rough * _WAVES / (d - 1) / degrees[strains:] ** 2)
@@ -91,6 +92,9 @@ class Things:
         log_radii -= np.log1p(3 * added.sum(axis=1)) / 3 + strong[:, 0] * np.log(np.cosh(stretch))
         S = (form[:, :strains] @ self._strains).reshape(-1, d, d) * (_STRETCH / 4)
         B = np.linalg.matrix_power(np.eye(d) - S + S @ S / 2, 4) * np.exp(-log_radii)[:, None, None]
+        if d == 3:
+            root = np.exp(-np.outer(np.logaddexp(0, 4 * (y[:, -1] - _ROD)), [0, 0, 0.35]))
+            B *= root[:, None] * root[..., None]
         centers = self.half * (2 * ndtr(y[:, :d]) - 1)
         return np.column_stack([centers, B.reshape(-1, d * d), waves, log_contrasts])
 
@@ -114,17 +118,29 @@ class Things:
         y[d + 1] = -0.4
         return y
 
+    def rod(self, center: Floats, radius: float | np.floating) -> Floats:
+        """Likewise, of an upright rod in 3D."""
+        return np.append(self.ball(center * [1, 1, 0], radius)[:-1], _ROD + 0.7)
+
     def reach(self, y: Floats) -> Floats:
         """The ``radius`` of `ball`."""
         return self.radius * np.exp(self.spread * y[:, self.dimension])
 
-    def shifts(self, y: Floats, signs: Floats, distances: Floats) -> Floats:
-        """Changes of each parameter that move the edge by about these ``distances``. That of the
-        contrast is 0, and those of the harmonics are less with their degree."""
-        d, shapes = self.dimension, self.shapes(y, signs)[0]
-        shares = (distances / shapes.sizes)[:, None]
+    def shifts(self, y: Floats, signs: Floats, sides: Floats, share: float) -> Floats:
+        """Changes of each parameter that move the edge by about a ``share`` of these ``sides``, and
+        by less for the higher harmonics.
+
+        The contrast's changes the radius at a fixed effect on the current, as a blur does. That is
+        of second order in the side.
+        """
+        d, coarse = self.dimension, sides / self.shapes(y, signs)[0].sizes
+        uneven = share * (d - 1)  # tetrahedra are cut less evenly, which leaves the volume alone
         density = np.exp(-(y[:, :d] ** 2) / 2) / math.sqrt(2 * math.pi)
-        by_center = distances[:, None] / (2 * self.half * density)
-        by_form = np.repeat(shares / _STRETCH, len(self._degrees), axis=1)
-        uneven = d - 1  # tetrahedra are cut less evenly, which leaves the volume alone
-        return np.hstack([uneven * by_center, shares / self.spread, 0 * shares, uneven * by_form])
+        by_center = uneven * sides[:, None] / (2 * self.half * density)
+        by_form = np.outer(uneven * coarse / _STRETCH, np.ones(len(self._degrees)))
+        weaker, stronger = (self._weakness(self.log_contrasts(y + h, signs)) for h in (-0.5, 0.5))
+        blur = 2 * share * coarse**2
+        by_contrast = blur / np.hypot(weaker - stronger, blur)
+        return np.column_stack(
+            [by_center, share * coarse / self.spread, by_contrast, by_form, *[0 * sides] * (d - 2)]
+        )

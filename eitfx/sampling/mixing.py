@@ -4,7 +4,8 @@ The spread between shifts cannot tell: it is as small for many chains that never
 independent draws, and blind to a bias that they all have from their starts. So each chain is
 compared with itself, by the rank-normalised split R̂ and effective sample size of Vehtari, Gelman,
 Simpson, Carpenter and Bürkner (2021). A slow parameter can bias a fast conductivity, so every
-parameter is looked at, and the misfit too. Each explanation's chains are compared among themselves.
+parameter is looked at, and the misfit too; objects go by their moments and contrasts. Each
+explanation's chains are compared among themselves.
 """
 
 from collections.abc import Sequence
@@ -60,14 +61,14 @@ def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chain
     misfit = np.concatenate(
         [posterior.log_likelihood(y[k : k + step]) for k in range(0, len(y), step)]
     )
-    values = np.column_stack([y, misfit]).reshape(-1, length, chains.count, y.shape[1] + 1)
-    traces = values.transpose(3, 0, 2, 1).reshape(y.shape[1] + 1, -1, length)
-    contrast = posterior.unknowns.prior.contrast
-    _, group = distinct(traces[contrast.switches, :, 0].T)
+    rows = np.arange(len(y)).reshape(-1, length, chains.count).transpose(0, 2, 1)
+    by_chain, contrast = rows.reshape(-1, length), posterior.unknowns.prior.contrast
+    _, group = distinct(y[by_chain[:, 0]][:, contrast.switches])
     found, counts, measure = [], np.bincount(group), short_chains if chains.warm else long_chains
     for k in np.flatnonzero(counts >= min(_FEWEST_CHAINS, int(counts.max()))):
-        own = traces[:, group == k]
+        own = by_chain[group == k].ravel()
+        traces = np.vstack([contrast.traits(y[own]).T, misfit[own]])
         with np.errstate(divide="ignore", invalid="ignore"):  # a frozen chain has no variance
-            found.append(measure(np.delete(own, contrast.idle(own[:-1, 0, 0]), axis=0)))
+            found.append(measure(traces.reshape(len(traces), -1, length)))
     rhats, shares = np.hstack(found)
     return Mixing(float(rhats.max()), float(shares.min()) * chains.draws)

@@ -15,12 +15,11 @@ from eitfx.priors.scene import Scene
 EDGES: Source[Body] = Source("edges", lambda _: None, "Refine the mesh.", most=0.05, least=0.05)
 
 
-def edge_effect(posterior: Posterior, scene: Scene, scenes: Floats) -> Floats:
-    """On the whitened residual, averaged over some ``scenes``. At size 1, edges are off by a
-    cell's side."""
+def edge_effect(posterior: Posterior, scene: Scene, scenes: Floats, size: float) -> Floats:
+    """On the whitened residual, averaged over some ``scenes``."""
     factors = []
     for y, jacobian in zip(scenes, posterior.linearise(scenes)[1], strict=True):
         cast, sides = scene.cast(y), scene.sides_at(scene.placed(y[None]).shapes.centers)
-        shifts = scene.things(cast.soft).shifts(cast.y, cast.signs, sides)
+        shifts = scene.things(cast.soft).shifts(cast.y, cast.signs, sides, size)
         factors.append(jacobian[:, scene.own(y)] * shifts.ravel())
     return np.hstack(factors) / len(scenes) ** 0.5

@@ -98,15 +98,16 @@ class Hamiltonian(Proposal):
         center[free] = y[:, free].mean(axis=0)
         frame = Frame.of(center, free, _LOOSER * np.mean([run.curvature for run in runs], axis=0))
         walkers = Walkers(posterior, [frame], np.zeros(len(y), dtype=int), frame.standard(y))
-        step, path, length = 0.25, list[Floats](), 0
+        step, path, traits, length = 0.25, list[Floats](), list[Floats](), 0
         for _ in range(4):
             step = min(step * math.exp(2 * (walkers.move(rng, step, 3).mean() - ACCEPTED)), 0.8)
         while length < _LONGEST / _AGAIN:
             accepted = walkers.move(rng, step, count := _count(step)).mean()
             step = min(step * math.exp((accepted - ACCEPTED) / (1 + len(path))), 0.8)
             path.append(walkers.y[:, free])
+            traits.append(posterior.unknowns.prior.contrast.traits(walkers.y))
             length += count
-            if minor or (len(path) >= _DRAWS // 2 and _effective(path) > _EFFECTIVE):
+            if minor or (len(path) >= _DRAWS // 2 and _effective(traits) > _EFFECTIVE):
                 break
         return _Pool(np.vstack(path[len(path) // 2 :]), frame, step, length)
 
