@@ -47,9 +47,8 @@ def compare(lab, result):
             )
 
     pixels = result.pixels
-    axes = [pixels[name] for name in "zyx" if name in pixels]
     body = np.isfinite(pixels["mean"])
-    truth = lab.truth(np.array([x[body] for x in np.meshgrid(*axes, indexing="ij")[::-1]]))
+    truth = lab.truth(np.array([pixels[name][body] for name in "xyz" if name in pixels]))
     p = np.concatenate([pixels["p_resistive"][body], pixels["p_conductive"][body]])
     right, which = np.concatenate([truth < 1, truth > 1]), np.digitize(p, BINS)
     covered = (pixels["lower"][body] <= truth) & (truth <= pixels["upper"][body])

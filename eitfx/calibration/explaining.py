@@ -50,12 +50,10 @@ def _landscape(tuned: Tuned, scene: Scene) -> Landscape:
 
 
 def _with_edges(tuned: Tuned, scene: Scene, scenes: Floats, edges: Source[Body]) -> Tuned:
-    if tuned.budget is None:
-        return tuned
     posterior, F = tuned.posterior, edge_effect(tuned.posterior, scene, scenes, edges.least)
     variances = np.linalg.svd(F, compute_uv=False) ** 2
-    budget = tuned.budget.beside(
-        Item(edges, edges.least, (variances / (1 + variances)).sum() / len(F))
+    budget = tuned.budget and tuned.budget.beside(
+        Item(edges, edges.least, float((variances / (1 + variances)).sum()) / len(F))
     )
     likelihood = posterior.likelihood.with_error(F @ F.T)
     return replace(tuned, posterior=replace(posterior, likelihood=likelihood), budget=budget)

@@ -10,7 +10,7 @@ from eitfx.calibration.problem import Problem
 from eitfx.results.cells import Cells, default_threshold, describe_cells, describe_drawn
 from eitfx.results.drawn import Drawn
 from eitfx.results.objects import describe_objects
-from eitfx.results.pixels import Pixels, for_pictures, pixels
+from eitfx.results.pixels import Pixels, for_pictures, of_cells, of_objects
 from eitfx.sampling.sample import Sample
 
 
@@ -30,10 +30,12 @@ def findings(
     prior, threshold = problem.posterior.unknowns.prior, threshold or default_threshold(problem)
     if prior.scene is None:
         cells = describe_cells(problem, sample, level, threshold)
-        return Findings(cells, pixels(prior.domain, count, cells, None) if count else None, [], {})
+        return Findings(
+            cells, of_cells(prior.domain, count, cells.arrays) if count else None, [], {}
+        )
     drawn = Drawn(problem, prior.scene, sample)
     cells = describe_drawn(drawn, sample, level, threshold)
-    asked = pixels(prior.domain, count, cells, drawn) if count else None
+    asked = of_objects(count, cells, drawn) if count else None
     return Findings(
         cells,
         asked,

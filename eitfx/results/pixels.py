@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from eitfx.base import limits
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import require_count
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.locating import Locator
@@ -34,35 +34,44 @@ def axes(domain: Domain, count: int) -> Floats:
     return (low + high)[:, None] / 2 + (high - low).max() * steps
 
 
-def pixels(domain: Domain, count: int, cells: Cells, drawn: Drawn | None, draws: int = 0) -> Pixels:
-    """Objects are taken at each pixel, and anything else from its cell. Outside the body, labels
-    are 0 and the rest NaN."""
-    along = axes(domain, count)
-    x = np.stack(np.meshgrid(*along[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, len(along))
-    cell, inside = (drawn.scene.locator if drawn else Locator(domain))(x)
-    arrays = {name: values[cell] for name, values in cells.arrays.items()}
-    if drawn:
-        arrays["median"] = np.empty(len(x))
-        for block in np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1):
-            values = drawn.at(x[block], cell[block], draws or len(drawn))
-            found, (median,) = describe_points(
-                *values, cells.level, cells.threshold, np.array([0.5])
-            )
-            for name, column in (found | {"median": median}).items():
-                arrays[name][block] = column
+def _centers(domain: Domain, count: int) -> Floats:
+    grids = np.meshgrid(*axes(domain, count)[::-1], indexing="ij")[::-1]
+    return np.stack(grids, axis=-1).reshape(-1, domain.dimension)
+
+
+def _shaped(arrays: Mapping[str, np.ndarray], inside: Mask, shape: tuple[int, ...]) -> Pixels:
     return {
-        name: np.where(inside, values, 0 if name == "labels" else np.nan).reshape(
-            (count,) * len(along)
-        )
+        name: np.where(inside, values, 0 if name == "labels" else np.nan).reshape(shape)
         for name, values in arrays.items()
-    } | dict(zip("xyz", along, strict=False))
+    }
+
+
+def of_cells(domain: Domain, count: int, arrays: Mapping[str, np.ndarray]) -> Pixels:
+    """With the pixels' coordinates. Outside the body, labels are 0 and the rest NaN."""
+    cell, inside = Locator(domain)(x := _centers(domain, count))
+    taken = {name: values[cell] for name, values in arrays.items()}
+    return _shaped(taken | dict(zip("xyz", x.T, strict=False)), inside, (count,) * domain.dimension)
+
+
+def of_objects(count: int, cells: Cells, drawn: Drawn, draws: int | None = None) -> Pixels:
+    """Likewise, but taken at each pixel's own centre, and with the median too."""
+    domain = drawn.scene.domain
+    cell, inside = drawn.scene.locator(x := _centers(domain, count))
+    arrays = {name: values[cell] for name, values in cells.arrays.items()}
+    arrays["median"] = np.empty(len(x))
+    for block in np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1):
+        values = drawn.at(x[block], cell[block], draws or len(drawn))
+        found, (median,) = describe_points(*values, cells.level, cells.threshold, np.array([0.5]))
+        for name, column in (found | {"median": median}).items():
+            arrays[name][block] = column
+    return _shaped(
+        arrays | dict(zip("xyz", x.T, strict=False)), inside, (count,) * domain.dimension
+    )
 
 
 def for_pictures(
     domain: Domain, cells: Cells, drawn: Drawn, asked: Pixels | None
 ) -> Mapping[str, np.ndarray]:
     count = _FINE[domain.dimension]
-    every = (
-        asked if asked and len(asked["x"]) == count else pixels(domain, count, cells, drawn, _FEW)
-    )
+    every = asked if asked and len(asked["x"]) == count else of_objects(count, cells, drawn, _FEW)
     return {name: every[name].astype(np.float32) for name in _PICTURED}

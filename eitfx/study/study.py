@@ -9,6 +9,7 @@ from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
 from eitfx.geometry.domain import Domain
 from eitfx.measurements.data import Measurements
+from eitfx.results.pixels import of_cells
 from eitfx.results.result import Result
 from eitfx.study.builders import prior_kind, shape_arguments
 from eitfx.study.recipe import Recipe
@@ -64,4 +65,7 @@ class Study:
         settings["prior"]["kind"] = prior_kind(recipe.settings)
         summary = result.summary | {"settings": settings, "inputs": inputs}
         summary["notes"] = [*recipe.notes, *summary["notes"]]
-        return replace(result, arrays=result.arrays | simulated, summary=summary)
+        pixels = result.pixels
+        if pixels and simulated:
+            pixels = pixels | of_cells(domain, len(pixels["x"]), simulated)
+        return replace(result, arrays=result.arrays | simulated, summary=summary, pixels=pixels)

@@ -69,8 +69,8 @@ def test_cells_and_pixels_hold_the_truth_at_their_centres(result):
     assert ((result.arrays["lower"] < truth) & (truth < result.arrays["upper"]))[
         truth != 1
     ].mean() > 0.9
-    x = np.array(np.meshgrid(pixels["x"], pixels["y"]))
-    assert x[:, 0, 0] == pytest.approx([-1 + 1 / 80, 1 - 1 / 80], abs=2e-3)
+    x = np.array(np.meshgrid(along := (np.arange(80) + 0.5) / 40 - 1, along[::-1]))
+    assert np.nanmax(abs(x - [pixels["x"], pixels["y"]])) < 2e-3
     truth, outside = two(x.reshape(2, -1)).reshape(80, 80), np.hypot(*x) > 1
     assert np.isnan(pixels["mean"][outside]).all()
     assert np.isfinite(pixels["mean"][np.hypot(*x) < 0.98]).all()

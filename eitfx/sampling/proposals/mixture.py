@@ -13,8 +13,8 @@ _INHERITED = ("name", "nodes", "block", "tent", "weighted", "exact", "chains", "
 
 
 class Mixture(Proposal):
-    """A switch's coordinate of the node is free, and picks the explanation by its Laplace evidence.
-    Weights then correct that. The chains of a block all go to one."""
+    """A node's last coordinate picks the explanation by its Laplace evidence, and is then spread
+    over the unit interval again. Weights correct that choice. A block's chains all go to one."""
 
     def __init__(self, target: Target, kind: type[Proposal]) -> None:
         super().__init__(target)
@@ -31,11 +31,12 @@ class Mixture(Proposal):
         return self._parts[0].identity
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        switches = self._contrast.switches
-        spare = (
-            nodes[:, switches[0]] if self.chains is None else nodes[0, [switches[0]] * len(nodes)]
+        nodes, switches, ends = nodes.copy(), self._contrast.switches, self._shares.cumsum()
+        which = np.searchsorted(ends[:-1], nodes[:, -1])
+        nodes[:, -1] = (1 + (nodes[:, -1] - ends[which]) / self._shares[which]).clip(
+            1e-12, 1 - 1e-12
         )
-        which = np.searchsorted(self._shares.cumsum()[:-1], spare)
+        which[:] = which[0] if self.chains else which
         y, log_weights = np.empty(nodes.shape), np.empty(len(nodes))
         for k in np.unique(which):
             part, rows = self._parts[k], which == k
