@@ -11,14 +11,13 @@ from scipy.special import logsumexp
 from eitfx.calibration.explaining import Explained, Tuner, explain
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.source import Body, Source
-from eitfx.calibration.tuning import Tuned
+from eitfx.calibration.tuning import Tuned, as_loud_as_noise
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
-from eitfx.posterior.explanation import Explanation
 from eitfx.posterior.mode import laplace_evidence
 from eitfx.posterior.posterior import Posterior
 
 EMPTY, SMOOTH, OBJECTS = "empty", "smooth", "objects"
-_CLOSE = 2.0  # in log-evidence: objects that lose to bumps by less are averaged with them
+_CLOSE = 3.0  # in log-evidence: objects that lose to bumps by less are averaged with them
 
 
 @dataclass(frozen=True)
@@ -54,43 +53,37 @@ def settle(
     if prior.scene:
         return _of_objects(explain(raw, prior.scene, tuner, edges, comm))
     *_, smooth = tuner(raw, None, None)
-    evidence = laplace_evidence(smooth.posterior, smooth.mode)
+    outcome = Outcome(smooth, laplace_evidence(smooth.posterior, smooth.mode))
     if prior.competitor is None:
-        return Outcome(smooth, evidence)
+        return outcome
 
     found = explain(raw, prior.competitor, tuner, edges, comm)
-    each: dict[str, list[float]] = {EMPTY: [_empty(smooth)], SMOOTH: [evidence], OBJECTS: []}
-    for e in found.explanations:
-        if len(cast := prior.competitor.cast(e.mode.point)):
-            each[SMOOTH if cast.soft else OBJECTS].append(_on_equal_terms(e, found.tuned))
-    rivals = {name: float(logsumexp(values)) for name, values in each.items() if values}
-    if rivals.get(OBJECTS, -np.inf) > max(rivals[EMPTY], evidence, rivals[SMOOTH] - _CLOSE):
-        return replace(_of_objects(found), rivals=rivals)
-    return Outcome(smooth, evidence, None, rivals)
+    empty, field = (_on_equal_terms(smooth, empty=each) for each in (True, False))
+    every: dict[str, list[float]] = {EMPTY: [empty], SMOOTH: [field], OBJECTS: []}
+    for each in found.explanations:
+        if len(cast := prior.competitor.cast(each.mode.point)):
+            every[SMOOTH if cast.soft else OBJECTS].append(each.evidence)
+    rivals = {name: float(logsumexp(values)) for name, values in every.items() if values}
+    if rivals.get(OBJECTS, -np.inf) > max(empty, field, rivals[SMOOTH] - _CLOSE):
+        outcome = _of_objects(found)
+    return replace(outcome, rivals=rivals)
 
 
 def _of_objects(found: Explained) -> Outcome:
     return Outcome(found.tuned, float(logsumexp([e.evidence for e in found.explanations])), found)
 
 
-def _empty(smooth: Tuned) -> float:
-    """The log-evidence with nothing in the body, linearised there, and the errors sized anew."""
-    parts, terms = smooth.parts, smooth.posterior.unknowns.prior.terms
-    y = np.append(np.zeros(terms), smooth.mode.point[terms:])
-    (r,), (J,) = replace(smooth.posterior, likelihood=parts.bare).linearise(y[None])
-    shapes = {name: F for name, F in parts.shapes.items() if name != FINE_STRUCTURE.name}
-    start = {name: len(r) ** 0.5 / (np.linalg.norm(F) or 1) for name, F in shapes.items()}
-    guess = Covariance(np.ones(len(r)), J[:, terms:], shapes, start)
+def _on_equal_terms(smooth: Tuned, *, empty: bool) -> float:
+    """The log-evidence of the field, or of none, with the least error that objects have and the
+    other errors sized anew."""
+    parts, y = smooth.parts, smooth.mode.point.copy()
+    likelihood = parts.bare.with_error(-(parts.spare**2) * parts.bare.white @ parts.bare.white.T)
+    whiten = likelihood.white @ np.linalg.inv(parts.bare.white)
+    gone = smooth.posterior.unknowns.prior.terms * empty
+    y[:gone] = 0
+    (r,), (J,) = replace(smooth.posterior, likelihood=likelihood).linearise(y[None])
+    names = (name for name in parts.shapes if not (empty and name == FINE_STRUCTURE.name))
+    shapes = {name: whiten @ parts.shapes[name] for name in names}
+    guess = Covariance(np.ones(len(r)), J[:, gone:], shapes, as_loud_as_noise(shapes))
     errors = maximise_evidence(J @ y - r, guess, bounds=parts.limits)
-    return Inverse(errors).log_evidence(J @ y - r) + float(parts.bare.log_density(0 * r))
-
-
-def _on_equal_terms(e: Explanation, tuned: Tuned) -> float:
-    """Its log-evidence if it had a smooth prior's least error, linearised at its mode."""
-    J, white = e.mode.jacobian, tuned.parts.lacking * e.posterior.likelihood.white
-    data = J @ e.mode.point - e.mode.residual
-    before, after = (
-        Inverse(Covariance(np.ones(len(J)), F, {})).log_evidence(data)
-        for F in (J, np.hstack([J, white]))
-    )
-    return e.evidence + after - before
+    return Inverse(errors).log_evidence(J @ y - r) + float(likelihood.log_density(0 * r))

@@ -34,14 +34,14 @@ class Parts:
     """A ``bare`` likelihood, and errors of its residual: their ``shapes``, ``sizes`` and
     ``limits``.
 
-    ``lacking`` is the white noise, in volts, that a smooth prior would have on top.
+    ``spare`` is the white noise in it, in volts, that a prior with edges would not have.
     """
 
     bare: Likelihood
     shapes: Mapping[str, Floats] = field(default_factory=dict)
     sizes: Sizes = field(default_factory=dict)
     limits: Bounds = field(default_factory=dict)
-    lacking: float = 0.0
+    spare: float = 0.0
 
     def likelihood(self, *without: str) -> Likelihood:
         names = (name for name in self.shapes if name in self.sizes and name not in without)
@@ -134,8 +134,8 @@ def tune(
     """
     prior, (y, edges) = raw.unknowns.prior, _beginning(raw, start)
     (signal,) = raw.with_prior(prior.plain()).residual(0 * y[None])
-    most = _LEAST_ERROR * _ROUNDED * raw.likelihood.in_volts(signal) * (not literal)
-    least = most / _ROUNDED if prior.contrast.sharp else most
+    sharp = _LEAST_ERROR * raw.likelihood.in_volts(signal) * (not literal)
+    least = sharp if prior.contrast.sharp else _ROUNDED * sharp
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)
 
@@ -160,21 +160,19 @@ def tune(
             found = max(found, other, key=lambda each: each.evidence)
         prior, y, weights = found.prior, found.mode.point, found.weights(errors)
         moves = (F @ weights[s.name] for s, F in errors.items() if s.motion or s.numerical)
-        sizes = found.parts.sizes
-        lacking = math.sqrt(max(most**2 - least**2 - (most > least) * sizes[_EXCESS] ** 2, 0))
         yield Tuned(
             found.posterior,
             found.mode,
-            _budget(found.posterior.likelihood, errors, sizes, least),
+            _budget(found.posterior.likelihood, errors, found.parts.sizes, least),
             better.shape(weights).points,
             sum(moves, start=shift),
-            replace(found.parts, lacking=lacking),
+            replace(found.parts, spare=math.sqrt(least**2 - sharp**2)),
             better.settled(weights, corrected, roughly=True),
             stage,
         )
         if (settled := better.settled(weights, corrected)) and not edge:
             break
-        held = sizes if count >= len(edges) + _MORE_ROUNDS else None
+        held = found.parts.sizes if count >= len(edges) + _MORE_ROUNDS else None
         # The better model is costly, so it waits for the last mode but one, unless the mesh moves.
         if edge == _EDGES[-2] or not settled:
             if (
@@ -212,18 +210,21 @@ def _round(
     return _Round(prior, parts, posterior, mode)
 
 
+def as_loud_as_noise(shapes: Mapping[str, Floats]) -> dict[str, float]:
+    """Sizes to start from. From much above them, an error can take the signal for itself."""
+    return {name: len(F) ** 0.5 / float(np.linalg.norm(F) or 1) for name, F in shapes.items()}
+
+
 def _sizes(
     raw: Posterior, y: Floats, tuned: int, shapes: Mapping[str, Floats], limits: Bounds
 ) -> Sizes:
     """Of highest evidence when linearised at ``y``, with one for the first ``tuned`` parameters."""
     (r,), (J,) = raw.linearise(y[None])
-    # Each starts as large as the noise: from much above that, it can take the signal for itself.
-    starts = {name: len(r) ** 0.5 / (np.linalg.norm(shape) or 1) for name, shape in shapes.items()}
     guess = Covariance(
         np.ones(len(r)),
         J[:, tuned:] / raw.unknowns.spread,
         {**shapes, _PRIOR: J[:, :tuned] / raw.unknowns.spread},
-        starts | {_PRIOR: 1.0},
+        as_loud_as_noise(shapes) | {_PRIOR: 1.0},
     )
     return maximise_evidence(J @ y - r, guess, bounds=limits).sizes
 
