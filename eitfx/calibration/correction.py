@@ -80,7 +80,8 @@ class Correction:
         d = self.model.domain.dimension
         rows = (d * nodes[..., None] + np.arange(d)).ravel()
         factors = [sum(self.motions[k][rows] @ play[k] for k in play) for play in plays if play]
-        return np.hstack([np.empty((len(rows), 0)), *factors]).reshape(*nodes.shape, d, -1)
+        whole = np.hstack([np.empty((len(rows), 0)), *factors])
+        return whole.reshape(*nodes.shape, d, whole.shape[1])
 
     def _possible(self, weights: Weights) -> Weights:
         """The share of the ``weights`` that the mesh can follow."""

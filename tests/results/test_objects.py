@@ -129,6 +129,12 @@ def test_nothing_smooth_is_chopped_into_objects(truth, winner, lab):
     assert set(result.pixels["mean"][5:15, 5:15].ravel()) <= set(result.arrays["mean"])
 
 
+def test_the_prior_of_objects_finds_none_in_an_empty_tank(lab):
+    result = lab(1.0, prior=eitfx.ObjectPrior, sampling=eitfx.Sampling(shifts=4), pixels=8)
+    assert (result.summary["objects"], result.pixels["labels"].any()) == ([], False)
+    assert ((result.arrays["lower"] < 1) & (result.arrays["upper"] > 1)).all()
+
+
 def test_a_named_proposal_keeps_the_smooth_prior(lab):
     summary = lab(two, prior=None, sampling=LAPLACE).summary
     assert (summary["settings"]["prior"]["kind"], "objects" in summary) == ("matern", False)
