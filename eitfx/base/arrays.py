@@ -16,6 +16,11 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:
+    """So many indices in proportion to ``weights`` that sum to 1, evenly spaced along their sum."""
+    return np.searchsorted(weights.cumsum()[:-1], (np.arange(count) + offset) / count)
+
+
 def distinct(rows: np.ndarray) -> tuple[Ints, Ints]:
     """Where each distinct row first stands, in order; and which of them each row is."""
     _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)

@@ -4,7 +4,7 @@ The better model is solved only at the mode. What it adds there is kept as an of
 left uncertain of the geometry is linear, so that a sampler sees neither.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from eitfx.forward.trimming import trim
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.geometry.motion import Modes, possible_share
 from eitfx.measurements.protocol import packed
-from eitfx.posterior.evidence import Inverse
+from eitfx.posterior.evidence import Covariance, Inverse
 
 type Errors = Mapping[Source[Body], Floats]
 """For each source, a factor of the covariance of packed(R)."""
@@ -159,12 +159,13 @@ def linear_effect(errors: Errors, weights: Weights) -> Floats | float:
     return sum((errors[source] @ weights[source.name] for source in changing), start=0.0)
 
 
-def play_of(inverse: Inverse, effects: Mapping[str, Floats], sizes: Mapping[str, float]) -> Weights:
-    """What is left open of the weights of some ``effects`` at size 1, which are among the errors
-    of this ``inverse``: the rows of a factor of their joint covariance."""
-    if not (names := [name for name in effects if name in sizes]):
+def play_of(errors: Covariance, moving: Iterable[str]) -> Weights:
+    """What is left open of the weights of those ``errors`` that are ``moving``, at size 1: the rows
+    of a factor of their joint covariance."""
+    effects, sizes = errors.shapes, errors.sizes
+    if not (names := [name for name in moving if name in effects]):
         return {}
-    F = np.hstack([sizes[name] * effects[name] for name in names])
+    F, inverse = np.hstack([sizes[name] * effects[name] for name in names]), Inverse(errors)
     values, vectors = np.linalg.eigh(
         np.eye(F.shape[1]) - F.T @ np.array([*map(inverse.times, F.T)]).T
     )

@@ -33,7 +33,7 @@ from eitfx.forward.model import Model
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
-from eitfx.posterior.evidence import DECISIVE, Covariance, Inverse
+from eitfx.posterior.evidence import DECISIVE, Covariance
 from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
@@ -76,9 +76,8 @@ class Problem:
         parts, y = tuned.parts, self.mode.point[None]
         (J,) = replace(self.posterior, likelihood=parts.bare).linearise(y)[1]
         shapes = {name: F for name, F in parts.shapes.items() if name in parts.sizes}
-        inverse = Inverse(Covariance(np.ones(len(J)), J, shapes, parts.sizes))
-        moving = {name: shapes[name] for name in better.motions if name in shapes}
-        return better.wobble([better.play, play_of(inverse, moving, parts.sizes)], nodes)
+        errors = Covariance(np.ones(len(J)), J, shapes, parts.sizes)
+        return better.wobble([better.play, play_of(errors, better.motions)], nodes)
 
     @property
     def misses(self) -> bool:
@@ -116,7 +115,7 @@ def formulate(
     if not allowed.moving:
         return plain
     erring = _with_errors(sound, allowed, comm, literal=True)
-    return plain if _evidence(erring) < _evidence(plain) + DECISIVE else erring
+    return plain if erring.outcome.evidence < plain.outcome.evidence + DECISIVE else erring
 
 
 def _with_errors(
@@ -139,11 +138,7 @@ def _with_errors(
         return layer
     # That test is linear, and a strong object can mislead it.
     deep = tuned(replace(c, depth=depth), replace(body, depth=depth.effect))
-    return deep if _evidence(deep) > _evidence(layer) + LIKELY else layer
-
-
-def _evidence(problem: Problem) -> float:
-    return problem.outcome.evidence
+    return deep if deep.outcome.evidence > layer.outcome.evidence + LIKELY else layer
 
 
 def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:

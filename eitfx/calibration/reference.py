@@ -18,7 +18,6 @@ from eitfx.measurements.data import Measurements, scatter_of_change, subset
 from eitfx.measurements.matching import match
 from eitfx.measurements.noise import Noise, covariance_of, restricted
 from eitfx.measurements.protocol import grounded, readings_of
-from eitfx.posterior.evidence import Inverse
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -60,9 +59,7 @@ def by_reference(
         covariance = covariance / (gains**2 if covariance.ndim == 1 else np.outer(gains, gains))
 
     scatter = scatter_of_change(data, subset(reference, its), ratio)
-    errors = fit.linear.errors
-    moving = {name: errors.shapes[name] for name in better.motions if name in errors.shapes}
-    play = play_of(Inverse(errors), moving, errors.sizes)
+    play = play_of(fit.linear.errors, better.motions)
     better = better.since(fit.background, fit.impedance, fit.weights, play)
     expected = reference.protocol.readings(better.model.resistance(fit.background, fit.impedance))
     free = np.isnan(prior.background)

@@ -51,13 +51,13 @@ class BatchedSolver:
     def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
         return self._from_row(0, sigma, zeta)
 
-    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
         lanes, L, count = kernel().lanes(), self._plan.electrodes, len(self._pairs)
-        R, out = np.empty((len(sigma), L, L)), np.empty((len(sigma), self._cells + L))
+        out = np.empty((len(sigma), self._cells + L))
         zeta, sweeps = np.broadcast_to(zeta, (len(sigma), L)), -(-L // _SWEEP)
         for start in range(0, len(sigma), lanes):
             rows = slice(start, start + lanes)
-            R[rows] = group = self.resistance(sigma[rows], zeta[rows])
+            group = self.resistance(sigma[rows], zeta[rows])
             u = group[:, :-1] - group[:, -1:]
             both = np.zeros((2, lanes, L - 1, sweeps * _SWEEP))
             both[:, : len(u), :, :L] = u, u @ weigh(group)
@@ -74,7 +74,7 @@ class BatchedSolver:
             )
             products = self._products[: count * lanes].reshape(count, lanes)
             out[rows] = (self._system.adjoint @ products).T[: len(u)]
-        return R, out
+        return out
 
 
 def _vectors(count: int) -> Floats:

@@ -172,14 +172,14 @@ class KSPSolver:
     def potentials(self, sigma: Floats, zeta: Floats) -> Floats:
         return self._from_row(0, sigma, zeta)
 
-    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
         system, fields = self._system, self.potentials(sigma, zeta)
         R = fields[:, system.dofs :]
         products = [
             np.einsum("em,em->e", u[system.rows], (u @ W)[system.columns])
             for u, W in zip(fields - fields[:, -1:], weigh(R), strict=True)
         ]
-        return R, (system.adjoint @ np.transpose(products)).T
+        return (system.adjoint @ np.transpose(products)).T
 
 
 def _destroy(*objects: PETSc.Object) -> None:

@@ -34,5 +34,5 @@ class Solver(Protocol):
         The last L rows are R.
         """
 
-    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> tuple[Floats, Floats]:
-        """R, and the derivative of Σᵢⱼ Wᵢⱼ Rᵢⱼ by (σ, ζ) with W held, ``(batch, cells + L)``."""
+    def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
+        """The derivative of Σᵢⱼ Wᵢⱼ Rᵢⱼ by (σ, ζ) with W held, ``(batch, cells + L)``."""

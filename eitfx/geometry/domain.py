@@ -31,6 +31,7 @@ from eitfx.geometry.raw import (
 
 type Field = ArrayLike | fem.Function | Callable[[Floats], ArrayLike] | Mapping[str, float]
 
+UNIT_BALL = {2: np.pi, 3: 4 * np.pi / 3}  # its volume, by dimension
 _CURVED = (
     "The mesh has curved cells. Voltages are computed on them; volumes, midpoints, pictures and "
     "saved meshes use only their corners."
@@ -243,8 +244,7 @@ def electrode_of_cells(domain: Domain) -> Ints:
 
 def equivalent_radius(domain: Domain) -> float:
     """The radius of the disk or ball of the same volume: the length that defaults scale by."""
-    unit_ball = np.pi if domain.dimension == 2 else 4 * np.pi / 3
-    return float((domain.volumes.sum() / unit_ball) ** (1 / domain.dimension))
+    return float((domain.volumes.sum() / UNIT_BALL[domain.dimension]) ** (1 / domain.dimension))
 
 
 def region(domain: Domain, name: str) -> Mask:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from eitfx.base.arrays import Floats
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
 from eitfx.posterior.mode import Mode, find_mode, laplace_evidence
 from eitfx.posterior.posterior import Posterior
 
@@ -18,6 +20,18 @@ class Explanation:
     @cached_property
     def evidence(self) -> float:
         return laplace_evidence(self.posterior, self.mode)
+
+    @property
+    def log_chance(self) -> float:
+        """Of its switches' setting, under the prior."""
+        contrast, y = self.posterior.unknowns.prior.contrast, self.mode.point
+        return contrast.log_odds(y) - float((y[contrast.switches] ** 2).sum()) / 2
+
+    @cached_property
+    def free(self) -> Ints:
+        """The parameters that it has a use for."""
+        y = self.mode.point
+        return np.setdiff1d(np.arange(len(y)), self.posterior.unknowns.prior.contrast.idle(y))
 
 
 def pinned(posterior: Posterior, y: Floats | None) -> Posterior:

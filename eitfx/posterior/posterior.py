@@ -96,7 +96,7 @@ class Posterior:
 
         ratio, adjoint = unknowns.prior.with_adjoint(y[:, : unknowns.prior.terms])
         sigma, zeta = unknowns.conductivity(y, ratio), 1 / unknowns.impedances(y)
-        by_coefficients = behind(self.model).solver.gradient(sigma, zeta, weigh)[1]
+        by_coefficients = behind(self.model).solver.gradient(sigma, zeta, weigh)
         by_logs = by_coefficients[:, :-L] * sigma
         columns = [adjoint(by_logs)]
         if unknowns.scaled is not None:

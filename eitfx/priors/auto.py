@@ -3,10 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from eitfx.base.fronts import behind
 from eitfx.geometry.domain import Domain, Field
 from eitfx.priors.matern import GaussianPrior
-from eitfx.priors.objects import scene
+from eitfx.priors.objects import ObjectPrior
 from eitfx.priors.prior import Kind
+from eitfx.priors.scene import Scene
+from eitfx.priors.things import Things
+
+
+def _with_bumps(scene: Scene) -> Scene:
+    """Its objects may all be wide, weak and blurred."""
+    bumps = Things(scene.sharp_things.half, 0.17, 0.35, 0.1, 2.5, rough=0.0, edge=0.28)
+    return replace(scene, soft_things=bumps)
 
 
 class AutoPrior(GaussianPrior):
@@ -20,7 +29,8 @@ class AutoPrior(GaussianPrior):
         self, domain: Domain, *, background: Field | None = None, known: Sequence[str] = ()
     ) -> None:
         super().__init__(domain, background=background, known=known)
-        self._inner = replace(self._inner, competitor=scene(domain, bumps=True))
+        objects = behind(ObjectPrior(domain)).scene
+        self._inner = replace(self._inner, competitor=objects and _with_bumps(objects))
 
 
 AUTO = Kind("auto", AutoPrior)

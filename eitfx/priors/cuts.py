@@ -20,6 +20,11 @@ def sides(domain: Domain) -> Floats:
     return (domain.volumes * _SIDE[domain.dimension]) ** (1 / domain.dimension)
 
 
+def outside(t: Floats) -> Floats:
+    """The share that is outside a blurred edge, at ``t`` from −1 within it to 1 without."""
+    return (t + 1) ** 2 * (2 - t) / 4
+
+
 class Cover:
     """Pairs of a shape, ``which``, and a cell, with what the shape adds to its log conductivity.
 
@@ -49,7 +54,7 @@ class Cover:
         self.cells: Ints = at[kept]
         self._widths, self._logs = widths[kept], log_contrasts
         self._t = t = np.maximum(self._distance.value[kept] / self._widths, -1)
-        self._outside = (t + 1) ** 2 * (2 - t) / 4
+        self._outside = outside(t)
         self._gap = (np.sinh(self._c - log_contrasts) - math.sinh(self._c))[self.which]
         self._mixed = math.sinh(self._c) + self._outside * self._gap
         self.values: Floats = log_contrasts[self.which] - self._c + np.arcsinh(self._mixed)

@@ -16,44 +16,6 @@ _MOST = 32
 _LENGTH, _SMOOTHNESS = 0.4, 2.5  # of the field; the first in radii
 
 
-def scene(
-    domain: Domain,
-    *,
-    most: int = 8,
-    radius: float | None = None,
-    contrast: float = 1e4,
-    least_contrast: float = 1.1,
-    std: float | None = None,
-    terms: int = 64,
-    bumps: bool = False,
-) -> Scene:
-    """See `ObjectPrior`. With ``bumps``, the objects may all be wide, weak and blurred."""
-    unit, low, high = equivalent_radius(domain), domain.points.min(0), domain.points.max(0)
-    half, radius = (high - low) / 2 / unit, 0.18 * unit if radius is None else radius
-    return Scene(
-        domain,
-        Locator(domain),
-        (low + high) / 2,
-        unit,
-        Things(half, radius / unit, 0.5, math.log(least_contrast), math.log(contrast)),
-        Things(half, 0.17, 0.35, 0.1, 2.5, rough=0.0, edge=0.28) if bumps else None,
-        slots=most,
-        expected=min(2, most / 2),
-        modes=matern_modes(domain, terms, _LENGTH * unit, _SMOOTHNESS).T.copy(),
-        std=0.1 if std is None else std,
-        stated=std is not None,
-        keys={
-            "kind": "objects",
-            "most": most,
-            "radius": radius,
-            "contrast": contrast,
-            "least_contrast": least_contrast,
-            "length": _LENGTH * unit,
-            "smoothness": _SMOOTHNESS,
-        },
-    )
-
-
 class ObjectPrior(Prior):
     """An unknown number of objects with edges, on a faint smooth field.
 
@@ -93,14 +55,23 @@ class ObjectPrior(Prior):
                 f"least_contrast is {least_contrast} and contrast {contrast}; give factors with "
                 "1 < least_contrast < contrast ≤ 1e6"
             )
-        made = scene(
+        unit, low, high = equivalent_radius(domain), domain.points.min(0), domain.points.max(0)
+        half, radius = (high - low) / 2 / unit, 0.18 * unit if radius is None else radius
+        keys: dict[str, object] = {"kind": OBJECTS.name, "most": most, "radius": radius}
+        keys |= {"contrast": contrast, "least_contrast": least_contrast}
+        made = Scene(
             domain,
-            most=most,
-            radius=radius,
-            contrast=contrast,
-            least_contrast=least_contrast,
-            std=std,
-            terms=terms,
+            Locator(domain),
+            (low + high) / 2,
+            unit,
+            Things(half, radius / unit, 0.5, math.log(least_contrast), math.log(contrast)),
+            soft_things=None,
+            slots=most,
+            expected=min(2, most / 2),
+            modes=matern_modes(domain, terms, _LENGTH * unit, _SMOOTHNESS).T.copy(),
+            std=0.1 if std is None else std,
+            stated=std is not None,
+            keys=keys | {"length": _LENGTH * unit, "smoothness": _SMOOTHNESS},
         )
         super().__init__(domain, made, made.terms, background=background, known=known)
 

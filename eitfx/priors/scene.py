@@ -25,9 +25,8 @@ from eitfx.priors.things import Things
 # By log-contrast, the width of a detailed edge over a cell's. A good conductor would stiffen every
 # element that it reaches, and act too large.
 _SHARPER = (2.5, 4.5), (0.6, 1.0)
-_COARSE = (
-    0.25  # radii: with cells of a longer side there is no detail, since its effect would swing
-)
+# In radii: with cells of a longer side there is no detail, since its effect would swing.
+_COARSE = 0.25
 _MOST = 16  # log-contrast of overlapping objects: beyond it, rounding would spoil the Jacobians
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
 

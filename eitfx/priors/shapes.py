@@ -14,6 +14,7 @@ from numpy.polynomial import Legendre, Polynomial
 from scipy.stats import qmc
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.geometry.domain import UNIT_BALL
 
 # The degree and order of each harmonic. Lower degrees would repeat the centre and B.
 HARMONICS = {
@@ -139,8 +140,7 @@ class Shapes:
         directions, distances = unit_ball(d, count)
         radii = self._radii(count)
         x = (radii * distances)[..., None] * (np.linalg.inv(self.B) @ directions).transpose(0, 2, 1)
-        ball = np.pi if d == 2 else 4 * np.pi / 3
-        return self.centers[:, None] + x, ball * (radii * self.sizes[:, None]) ** d / count
+        return self.centers[:, None] + x, UNIT_BALL[d] * (radii * self.sizes[:, None]) ** d / count
 
     def near(self, points: Points, margin: Floats) -> tuple[Ints, Ints]:
         """Pairs of a shape and a point, in that order. They include all that are within its

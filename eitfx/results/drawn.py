@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Ints
+from eitfx.base.arrays import Floats, Ints, systematic
 from eitfx.calibration.problem import Problem
+from eitfx.priors.cuts import outside
 from eitfx.priors.scene import Scene
 from eitfx.priors.shapes import Shapes
 from eitfx.results.quantiles import level_factors
@@ -25,7 +26,7 @@ class Drawn:
 
     def __init__(self, problem: Problem, scene: Scene, sample: Sample) -> None:
         rng, unknowns, self.scene = np.random.default_rng(0), problem.posterior.unknowns, scene
-        picks = np.searchsorted(sample.weights.cumsum()[:-1], (np.arange(_COUNT) + 0.5) / _COUNT)
+        picks = systematic(sample.weights, _COUNT)
         y, self._free = sample.draws[rng.permutation(picks)], unknowns.prior.free
         plain = np.array_split(scene.without_objects(y), 16)
         self.conductivity = np.vstack([unknowns.conductivity(p).astype(np.float32) for p in plain])
@@ -59,7 +60,7 @@ class Drawn:
         which, near = shapes.near(points, placed.edges[:n])
         distance = shapes.distance(which, points.x.take(near, axis=1)).value
         t = (distance / np.maximum(placed.edges[which], 1e-9)).clip(-1, 1)
-        logs = (t - 1) ** 2 * (2 + t) / 4 * placed.log_contrasts[which] * self._free[cells[near]]
+        logs = outside(-t) * placed.log_contrasts[which] * self._free[cells[near]]
         total = np.bincount(placed.row[which] * len(x) + near, logs, count * len(x))
         factor = np.exp(total.reshape(count, -1), dtype=np.float32)
         return self.conductivity[:count, cells] * factor, self.relative[:count, cells] * factor

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.geometry.domain import UNIT_BALL
 from eitfx.results.drawn import Drawn
 from eitfx.results.quantiles import equal_quantiles, tails
 
@@ -68,10 +69,7 @@ def _pieces(drawn: Drawn) -> _Pieces:
 def _matched(p: _Pieces, draws: int) -> list[Ints]:
     """Sets of pieces, at most one from a draw, that are one object. The commonest come first."""
     d = p.center.shape[1]
-    radius, apart = (
-        (p.size / (np.pi if d == 2 else 4 * np.pi / 3)) ** (1 / d),
-        cdist(p.center, p.center),
-    )
+    radius, apart = (p.size / UNIT_BALL[d]) ** (1 / d), cdist(p.center, p.center)
     apart /= _ASTRAY + radius[:, None]
     apart[p.log_contrast[:, None] * p.log_contrast < 0] = np.inf
     closeness, left, found = np.exp(-8 * apart**2), np.ones(len(radius), dtype=bool), []

@@ -39,10 +39,11 @@ def _centers(domain: Domain, count: int) -> Floats:
     return np.stack(grids, axis=-1).reshape(-1, domain.dimension)
 
 
-def _shaped(arrays: Mapping[str, np.ndarray], inside: Mask, shape: tuple[int, ...]) -> Pixels:
+def _shaped(arrays: Mapping[str, np.ndarray], x: Floats, inside: Mask, count: int) -> Pixels:
+    every, shape = {**arrays, **dict(zip("xyz", x.T, strict=False))}, (count,) * x.shape[1]
     return {
         name: np.where(inside, values, 0 if name == "labels" else np.nan).reshape(shape)
-        for name, values in arrays.items()
+        for name, values in every.items()
     }
 
 
@@ -50,7 +51,7 @@ def of_cells(domain: Domain, count: int, arrays: Mapping[str, np.ndarray]) -> Pi
     """With the pixels' coordinates. Outside the body, labels are 0 and the rest NaN."""
     cell, inside = Locator(domain)(x := _centers(domain, count))
     taken = {name: values[cell] for name, values in arrays.items()}
-    return _shaped(taken | dict(zip("xyz", x.T, strict=False)), inside, (count,) * domain.dimension)
+    return _shaped(taken, x, inside, count)
 
 
 def of_objects(count: int, cells: Cells, drawn: Drawn, draws: int | None = None) -> Pixels:
@@ -64,9 +65,7 @@ def of_objects(count: int, cells: Cells, drawn: Drawn, draws: int | None = None)
         found, (median,) = describe_points(*values, cells.level, cells.threshold, np.array([0.5]))
         for name, column in (found | {"median": median}).items():
             arrays[name][block] = column
-    return _shaped(
-        arrays | dict(zip("xyz", x.T, strict=False)), inside, (count,) * domain.dimension
-    )
+    return _shaped(arrays, x, inside, count)
 
 
 def for_pictures(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eitfx.base.arrays import systematic
 from eitfx.calibration.problem import Problem
 from eitfx.measurements.protocol import readings_of
 from eitfx.sampling.sample import Sample
@@ -9,7 +10,7 @@ from eitfx.sampling.sample import Sample
 
 def fit_table(problem: Problem, sample: Sample) -> dict[str, np.ndarray]:
     """Measured against predicted voltages, the latter averaged over a few posterior draws."""
-    picks = np.searchsorted(sample.weights.cumsum(), (np.arange(16) + 0.5) / 16)
+    picks = systematic(sample.weights, 16)
     c = problem.calibration
     protocol = c.data.protocol
     predicted = protocol.readings(problem.posterior.resistance(sample.draws[picks]).mean(axis=0))

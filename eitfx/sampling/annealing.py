@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, systematic
 from eitfx.posterior.explanation import Explanation
 from eitfx.sampling.hamilton import ACCEPTED, Frame, Walkers
 
@@ -26,13 +26,11 @@ class Annealed:
 def anneal(explanation: Explanation, rng: np.random.Generator) -> Annealed:
     """The Gaussian at the mode turns into the posterior as fast as the weights allow."""
     posterior, mode = explanation.posterior, explanation.mode
-    contrast, y = posterior.unknowns.prior.contrast, mode.point
-    free = np.setdiff1d(np.arange(len(y)), contrast.idle(y))
+    y, free = mode.point, explanation.free
     frame = Frame.of(y, free, (J := mode.jacobian[:, free]).T @ J)
     x = rng.standard_normal((PARTICLES, len(y)))
     walkers = Walkers(posterior, [frame], np.zeros(PARTICLES, dtype=int), x)
-    evidence = float(posterior.likelihood.log_density(0 * mode.residual)) + contrast.log_odds(y)
-    evidence -= float((y[contrast.switches] ** 2).sum()) / 2
+    evidence = float(posterior.likelihood.log_density(0 * mode.residual)) + explanation.log_chance
     left, step = 1.0, 0.4
     for stage in range(_STAGES, 0, -1):
         rises = left * np.geomspace(1e-4, 1, 50)
@@ -40,8 +38,7 @@ def anneal(explanation: Explanation, rng: np.random.Generator) -> Annealed:
         enough = np.flatnonzero((weights**2).sum(axis=1) * PARTICLES * _KEPT < 1)
         k = enough.max(initial=0) if stage > 1 else -1
         evidence += logsumexp(-rises[k] * walkers.excess) - np.log(PARTICLES)
-        marks = (np.arange(PARTICLES) + rng.random()) / PARTICLES
-        walkers.select(np.searchsorted(weights[k].cumsum()[:-1], marks))
+        walkers.select(systematic(weights[k], PARTICLES, rng.random()))
         left -= rises[k]
         count = int(np.clip(1.5 / step, 2, 8))
         step *= np.exp(walkers.move(rng, step, count, 1 - left).mean() - ACCEPTED)

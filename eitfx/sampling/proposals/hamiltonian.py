@@ -8,7 +8,7 @@ from itertools import batched
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Ints, systematic
 from eitfx.base.parallel import share_out
 from eitfx.posterior.explanation import Explanation
 from eitfx.priors.laws import NORMAL
@@ -65,7 +65,9 @@ class Hamiltonian(Proposal):
         kept = np.flatnonzero(shares > _NEGLIGIBLE)
         self._shares = shares[kept] / shares[kept].sum()
         self._pools = share_out(
-            lambda k: self._pool(k, groups[k], minor=shares[k] < _MINOR), kept.tolist(), target.comm
+            lambda k: self._pool(k, groups[k], every[k].free, minor=shares[k] < _MINOR),
+            kept.tolist(),
+            target.comm,
         )
         self._steps = np.array([pool.step for pool in self._pools])
         self._length = max(pool.length for pool in self._pools)
@@ -86,14 +88,10 @@ class Hamiltonian(Proposal):
     def _rng(self, *task: int) -> np.random.Generator:
         return np.random.default_rng([self.target.seed, 4, *task])
 
-    def _pool(self, k: int, runs: tuple[Annealed, ...], *, minor: bool) -> _Pool:
+    def _pool(self, k: int, runs: tuple[Annealed, ...], free: Ints, *, minor: bool) -> _Pool:
         """Adapt the step in the runs' mean metric, and go on until the chains have mixed."""
-        posterior, rng, y = (
-            self.target.posterior,
-            self._rng(k, _RUNS),
-            np.vstack([r.y for r in runs]),
-        )
-        free = np.setdiff1d(np.arange(y.shape[1]), posterior.unknowns.prior.contrast.idle(y[0]))
+        posterior, rng = self.target.posterior, self._rng(k, _RUNS)
+        y = np.vstack([run.y for run in runs])
         center = y[0].copy()
         center[free] = y[:, free].mean(axis=0)
         frame = Frame.of(center, free, _LOOSER * np.mean([run.curvature for run in runs], axis=0))
@@ -117,11 +115,8 @@ class Hamiltonian(Proposal):
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         rng = np.random.default_rng((nodes[0] * 2**53).astype(np.int64))
-        marks = (np.arange(_CHAINS) + rng.random()) / _CHAINS
-        which, x = (
-            np.searchsorted(self._shares.cumsum()[:-1], marks),
-            np.zeros((_CHAINS, nodes.shape[1])),
-        )
+        which = systematic(self._shares, _CHAINS, rng.random())
+        x = np.zeros((_CHAINS, nodes.shape[1]))
         for row, pool in zip(x, (self._pools[k] for k in which), strict=True):
             row[pool.frame.free] = rng.choice(pool.y)
             row[:] = pool.frame.standard(row[None])[0]

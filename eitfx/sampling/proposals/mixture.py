@@ -19,7 +19,6 @@ class Mixture(Proposal):
     def __init__(self, target: Target, kind: type[Proposal]) -> None:
         super().__init__(target)
         vars(self).update({name: getattr(kind, name) for name in _INHERITED})
-        self._contrast = target.posterior.unknowns.prior.contrast
         self._shares = softmax([each.evidence for each in target.explanations])
         self._parts = [
             kind(replace(target, posterior=each.posterior, mode=each.mode, explanations=()))
@@ -31,7 +30,7 @@ class Mixture(Proposal):
         return self._parts[0].identity
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        nodes, switches, ends = nodes.copy(), self._contrast.switches, self._shares.cumsum()
+        nodes, ends = nodes.copy(), self._shares.cumsum()
         which = np.searchsorted(ends[:-1], nodes[:, -1])
         nodes[:, -1] = (1 + (nodes[:, -1] - ends[which]) / self._shares[which]).clip(
             1e-12, 1 - 1e-12
@@ -39,11 +38,9 @@ class Mixture(Proposal):
         which[:] = which[0] if self.chains else which
         y, log_weights = np.empty(nodes.shape), np.empty(len(nodes))
         for k in np.unique(which):
-            part, rows = self._parts[k], which == k
-            mode = part.target.mode.point
-            drawn, log_weights[rows] = part(nodes[rows])
-            y[rows] = switched(self.target.posterior, drawn, mode)
+            each, rows = self.target.explanations[k], which == k
+            drawn, log_weights[rows] = self._parts[k](nodes[rows])
+            y[rows] = switched(self.target.posterior, drawn, each.mode.point)
             if self.weighted:
-                chance = self._contrast.log_odds(mode) - (mode[switches] ** 2).sum() / 2
-                log_weights[rows] += chance - np.log(self._shares[k])
+                log_weights[rows] += each.log_chance - np.log(self._shares[k])
         return y, log_weights
