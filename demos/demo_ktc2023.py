@@ -27,7 +27,7 @@ parser.add_argument("folder", type=Path, help="with ref.mat and data1.mat, ...")
 parser.add_argument("target", nargs="?", default="1")
 arguments = parser.parse_args()
 
-tank = eitfx.disk(11.5, electrodes=32, first_angle=90, max_diameter=0.8)
+tank = eitfx.disk(11.5, electrodes=32, first_angle=90, max_diameter=0.66)
 data = eitfx.read_measurements(arguments.folder / f"data{arguments.target}.mat")
 water = eitfx.read_measurements(arguments.folder / "ref.mat")
 # -
@@ -40,7 +40,7 @@ result = eitfx.reconstruct(
     eitfx.Model(tank),
     data,
     reference=water,
-    prior=eitfx.ObjectPrior(tank, least_contrast=10),
+    prior=eitfx.ObjectPrior(tank, radius=2.6, least_contrast=10, metal_contrast=30),
     pixels=256,
     progress=True,
 )

@@ -10,7 +10,7 @@ import numpy as np
 from eitfx.base.arrays import Floats, Ints
 from eitfx.calibration.absolute import absolute
 from eitfx.calibration.allowance import Allowance
-from eitfx.calibration.budget import ModelBudget, NoiseBudget
+from eitfx.calibration.budget import NoiseBudget
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.contest import Outcome, settle
 from eitfx.calibration.correction import Errors, correction, play_of
@@ -27,7 +27,7 @@ from eitfx.calibration.sources.edges import EDGES
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
-from eitfx.calibration.tuning import Stage, at_its_word, tune
+from eitfx.calibration.tuning import Stage, Tuned, at_its_word, tune
 from eitfx.forward.jacobian import conductivity_jacobian
 from eitfx.forward.model import Model
 from eitfx.geometry.domain import equivalent_radius
@@ -45,34 +45,36 @@ class Problem:
 
     Attributes:
         noise: The sizes of the instrument's errors, unless the user stated the noise.
-        model_error: The sizes of the model's errors, unless it was taken at its word.
-        points: Those of the mesh, in the fitted body.
-        shift: What that body and a finer mesh add to packed(R) at the mode.
-        settled: Whether the search for that body has converged.
         outcome: Of the search for objects, and of their contest with other priors.
     """
 
-    posterior: Posterior
-    mode: Mode
     calibration: Calibration
     noise: NoiseBudget | None
-    model_error: ModelBudget | None
     fit: Fit
-    points: Floats
-    shift: Floats
-    settled: bool
     outcome: Outcome
+
+    @property
+    def tuned(self) -> Tuned:
+        return self.outcome.tuned
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.tuned.posterior
+
+    @property
+    def mode(self) -> Mode:
+        return self.tuned.mode
 
     @property
     def moved(self) -> float:
         """How far the fitted body is from the described one, at most, in radii."""
         domain = self.posterior.model.domain
-        farthest = np.linalg.norm(self.points - domain.points, axis=1).max()
+        farthest = np.linalg.norm(self.tuned.points - domain.points, axis=1).max()
         return float(farthest) / equivalent_radius(domain)
 
     def wobble(self, nodes: Ints) -> Floats:
-        """A factor ``(*nodes.shape, d, q)`` of the covariance of these ``points``."""
-        better, tuned = self.calibration.correction, self.outcome.tuned
+        """A factor ``(*nodes.shape, d, q)`` of the covariance of these points, as fitted."""
+        better, tuned = self.calibration.correction, self.tuned
         parts, y = tuned.parts, self.mode.point[None]
         (J,) = replace(self.posterior, likelihood=parts.bare).linearise(y)[1]
         shapes = {name: F for name, F in parts.shapes.items() if name in parts.sizes}
@@ -84,7 +86,7 @@ class Problem:
         """Whether the model is so far from the data that no care in sampling would pay."""
         fit, c = self.fit, self.calibration
         mistaken = c.reference is not None and (c.reference.missed or c.reference.swapped)
-        mistaken |= c.too_deep or c.crossed is not None or not self.settled
+        mistaken |= c.too_deep or c.crossed is not None or not self.tuned.settled
         return mistaken or c.too_many_faults or bool(fit.swallowed) or not fit.within_noise
 
 
@@ -179,7 +181,4 @@ def _problem(c: Calibration, allowed: Allowance, tuner: Tuner, comm: MPI.Intraco
     model = c.correction.model
     likelihood, noise = instrument_likelihood(model, c, allowed)
     outcome = settle(Posterior(model, c.unknowns, likelihood), tuner, allowed.find(EDGES), comm)
-    fit = measure_fit(t := outcome.tuned, c, likelihood)
-    return Problem(
-        t.posterior, t.mode, c, noise, t.budget, fit, t.points, t.shift, t.settled, outcome
-    )
+    return Problem(c, noise, measure_fit(outcome.tuned, c, likelihood), outcome)

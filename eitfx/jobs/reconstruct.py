@@ -56,7 +56,8 @@ def reconstruct(
         model: The forward model. Contact impedances that it lacks are estimated.
         data: The measurements.
         reference: Measurements of the background alone, such as the empty tank, to calibrate by.
-        prior: By default an `AutoPrior`; or a `GaussianPrior`, if ``sampling`` has a proposal.
+        prior: By default an `AutoPrior`; or a `GaussianPrior`, if ``sampling`` has a proposal or
+            a tolerance.
         noise: On each of ``data`` and ``reference``. By default it is estimated.
         errors: Sources of error to leave out, or to give a size, such as ``{"mesh": False,
             "outline": 0.02}``. By default each gets the size of highest evidence.
@@ -85,7 +86,8 @@ def reconstruct(
     if pixels is not None:
         require_pixels(model.domain, pixels)
     sampling = sampling or Sampling()
-    prior = prior or (AutoPrior if sampling.proposal == "auto" else GaussianPrior)(model.domain)
+    free = sampling.proposal == "auto" and sampling.tolerance is None
+    prior = prior or (AutoPrior if free else GaussianPrior)(model.domain)
     if prior.domain is not model.domain:
         raise InputError("the prior and the model are on different domains; build both on one")
     measured = [data] if reference is None else [data, reference]
@@ -95,7 +97,7 @@ def reconstruct(
         allowed = allowance(errors or {})
         problem = formulate(model, data, reference, behind(prior), noise, allowed, comm)
         plan = make_plan(problem, sampling, comm)
-        corrected = problem.model_error is not None
+        corrected = problem.tuned.budget is not None
         resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite, corrected)
         sample = draw_sample(plan, quantities or {}, resume, progress=progress)
 
@@ -109,5 +111,5 @@ def reconstruct(
             if warning not in behind(model).warnings:  # those were logged when it was built
                 log.warning(warning)
     summary["seconds"] = time.perf_counter() - began
-    kept = Kept(found.cells.quantiles, comm, problem.points, found.fine)
+    kept = Kept(found.cells.quantiles, comm, problem.tuned.points, found.fine)
     return Result(model.domain, found.cells.arrays, summary, fit, kept, found.pixels)

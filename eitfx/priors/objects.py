@@ -29,6 +29,8 @@ class ObjectPrior(Prior):
             ball as large as the domain.
         contrast: No object differs from the background by more than this factor.
         least_contrast: Nor by less than this. For plastic and metal in water, give 10 or so.
+        metal_contrast: In place of ``contrast``, for conductive objects. The impedance of a
+            metal's surface makes it act like a conductor of a modest contrast.
         std: Of the field, in the logarithm; 0 leaves it out. By default it is set from the data.
         terms: The length of the field's expansion.
 
@@ -43,6 +45,7 @@ class ObjectPrior(Prior):
         radius: Positive | None = None,
         contrast: Positive = 1e4,
         least_contrast: Positive = 1.1,
+        metal_contrast: Positive | None = None,
         std: NonNegative | None = None,
         terms: int = 64,
         background: Field | None = None,
@@ -55,16 +58,24 @@ class ObjectPrior(Prior):
                 f"least_contrast is {least_contrast} and contrast {contrast}; give factors with "
                 "1 < least_contrast < contrast ≤ 1e6"
             )
+        metal_contrast = contrast if metal_contrast is None else metal_contrast
+        if not least_contrast < metal_contrast <= contrast:
+            raise InputError(
+                f"metal_contrast is {metal_contrast}; give a factor between least_contrast "
+                f"({least_contrast}) and contrast ({contrast:g})"
+            )
+        weakest, strongest, ceiling = map(math.log, (least_contrast, contrast, metal_contrast))
         unit, low, high = equivalent_radius(domain), domain.points.min(0), domain.points.max(0)
         half, radius = (high - low) / 2 / unit, 0.18 * unit if radius is None else radius
         keys: dict[str, object] = {"kind": OBJECTS.name, "most": most, "radius": radius}
         keys |= {"contrast": contrast, "least_contrast": least_contrast}
+        keys |= {"metal_contrast": metal_contrast}
         made = Scene(
             domain,
             Locator(domain),
             (low + high) / 2,
             unit,
-            Things(half, radius / unit, 0.5, math.log(least_contrast), math.log(contrast)),
+            Things(half, radius / unit, 0.5, weakest, strongest, ceiling=ceiling),
             soft_things=None,
             slots=most,
             expected=min(2, most / 2),

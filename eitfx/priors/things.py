@@ -20,6 +20,7 @@ _BELOW = 0.5  # the median log-contrast is this logit below the middle of its ra
 _STRETCH, _WAVES = 0.13, 0.35  # of a log semi-axis, and of a harmonic times its degree squared
 _ROD = 0.8  # from about this value of its parameter, as for one object in five
 _TAILS = 0.7  # most objects are plainer than a Gaussian would have it, and some much less so
+_HOLLOW, _DEPTH = 0.3, 0.21  # the share with hollows and their R.M.S., from benchmarks/honesty.py
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Things:
         weakest, strongest: The bounds of its |log contrast|.
         rough: A factor on the harmonics.
         edge: Half the width of its edge.
+        ceiling: A lower upper bound, for a conductive one.
     """
 
     half: Floats
@@ -42,6 +44,7 @@ class Things:
     strongest: float
     rough: float = 1.0
     edge: float = 0.0
+    ceiling: float = math.inf
 
     @property
     def dimension(self) -> int:
@@ -65,13 +68,22 @@ class Things:
 
     def log_contrasts(self, y: Floats, signs: Floats) -> Floats:
         share = expit(1.1 * y[:, self.dimension + 1] - _BELOW)
-        return signs * (self.weakest + (self.strongest - self.weakest) * share)
+        strongest = np.where(signs > 0, min(self.strongest, self.ceiling), self.strongest)
+        return signs * (self.weakest + (strongest - self.weakest) * share)
 
     def _weakness(self, log_contrasts: Floats) -> Floats:
         """The log radius of a ball that disturbs a current like a perfect one of radius 1."""
         d, less = self.dimension, np.exp(-abs(log_contrasts))
         others = np.where(log_contrasts > 0, d - 1, 1 / (d - 1))
         return np.log((1 + others * less) / (1 - less)) / d
+
+    def _swelling(self, waves: Floats, stretch: Floats | float, log_contrasts: Floats) -> Floats:
+        """To second order, waves and a stretch add to the volume and, if strong, to the capacity,
+        as much as this rise of the log radius."""
+        d, degrees = self.dimension, self._degrees[len(self._strains) :]
+        strong = np.tanh(log_contrasts / 2) ** 2 / (d - 1)
+        added = waves**2 * (d / 2 + 0.5 / FLAT + np.outer(strong, degrees - 1))
+        return np.log1p(3 * added.sum(axis=1)) / 3 + strong * np.log(np.cosh(stretch))
 
     def values(self, y: Floats, signs: Floats) -> Floats:
         """A row of `Shapes.values` for each, and then its log-contrast.
@@ -85,11 +97,8 @@ class Things:
         form = form * (1 + _TAILS * form**2 @ (alike / alike.sum(axis=0))) / (d - 1) ** 0.5
         waves = form[:, strains:] * (self.rough * _WAVES / (d - 1) / degrees[strains:] ** 2)
         log_radii = math.log(self.radius) + self.spread * y[:, d] + self._weakness(log_contrasts)
-        # To second order, waves and a stretch add to the volume and, if strong, to the capacity.
-        strong = np.tanh(log_contrasts / 2)[:, None] ** 2 / (d - 1)
-        added = waves**2 * (d / 2 + 0.5 / FLAT + strong * (degrees[strains:] - 1))
         stretch = _STRETCH * np.linalg.norm(form[:, :strains], axis=1)
-        log_radii -= np.log1p(3 * added.sum(axis=1)) / 3 + strong[:, 0] * np.log(np.cosh(stretch))
+        log_radii -= self._swelling(waves, stretch, log_contrasts)
         S = (form[:, :strains] @ self._strains).reshape(-1, d, d) * (_STRETCH / 4)
         B = np.linalg.matrix_power(np.eye(d) - S + S @ S / 2, 4) * np.exp(-log_radii)[:, None, None]
         if d == 3:
@@ -101,6 +110,23 @@ class Things:
     def shapes(self, y: Floats, signs: Floats) -> tuple[Shapes, Floats]:
         values = self.values(y, signs)
         return Shapes(values[:, :-1], self.dimension), values[:, -1]
+
+    def hollowed(self, shapes: Shapes, log_contrasts: Floats, rng: np.random.Generator) -> Shapes:
+        """Some with a deep, short wave more, at the same effect on a current.
+
+        Data hardly tell a cross from a smaller disk. So that part of the prior is left out of the
+        chains, which it would slow, and is drawn afterwards.
+        """
+        d, values, count = self.dimension, shapes.values.copy(), len(log_contrasts)
+        degrees, waves = self._degrees[len(self._strains) :], values[:, d + d * d :]
+        alike = degrees == rng.choice(degrees[degrees > 3], (count, 1))
+        depths = _DEPTH * (rng.random((count, 1)) < _HOLLOW) / alike.sum(1, keepdims=True) ** 0.5
+        before = self._swelling(waves, 0, log_contrasts)
+        waves += alike * depths / (d - 1) * rng.standard_normal(waves.shape)
+        values[:, d : d + d * d] *= np.exp(self._swelling(waves, 0, log_contrasts) - before)[
+            :, None
+        ]
+        return Shapes(values, d)
 
     def derivatives(self, y: Floats, signs: Floats) -> Floats:
         """Of the `values`, ``(objects, terms, values)``."""
@@ -125,6 +151,12 @@ class Things:
     def reach(self, y: Floats) -> Floats:
         """The ``radius`` of `ball`."""
         return self.radius * np.exp(self.spread * y[:, self.dimension])
+
+    def milder(self, y: Floats) -> Floats:
+        """With the same effects on a current, and contrasts within the lowest quarter."""
+        y = y.copy()
+        y[:, self.dimension + 1] = y[:, self.dimension + 1].clip(max=ndtri(0.25))
+        return y
 
     def shifts(self, y: Floats, signs: Floats, sides: Floats, share: float) -> Floats:
         """Changes of each parameter that move the edge by about a ``share`` of these ``sides``, and

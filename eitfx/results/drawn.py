@@ -42,12 +42,14 @@ class Drawn:
         nodes, at = np.unique(corners := domain.cells[cells], return_inverse=True)
         wobble = problem.wobble(nodes)
         noise = rng.standard_normal((_COUNT, wobble.shape[-1]))[placed.row]
-        moves = (problem.points - domain.points)[corners]
+        moves = (problem.tuned.points - domain.points)[corners]
         moves += np.einsum("nkdq,nq->nkd", wobble[at.reshape(corners.shape)], noise)
         weights = scene.locator.weights(cells, centers).clip(0, 1)
         shifts = np.einsum("nk,nkd->nd", weights / weights.sum(1, keepdims=True), moves)
         strains = (scene.locator.slopes(cells) @ moves).transpose(0, 2, 1).clip(-0.3, 0.3)
-        self.placed = replace(placed, shapes=placed.shapes.moved(shifts / scene.unit, strains))
+        shapes = scene.sharp_things.hollowed(placed.shapes, placed.log_contrasts, rng)
+        shapes.values[placed.edges > 0] = placed.shapes.values[placed.edges > 0]  # bumps have none
+        self.placed = replace(placed, shapes=shapes.moved(shifts / scene.unit, strains))
 
     def __len__(self) -> int:
         return _COUNT

@@ -102,7 +102,8 @@ def describe_objects(drawn: Drawn, level: float) -> list[dict[str, Any]]:
         weak, strong = np.quantile(abs(logs), tails(level))
         one_sided = bool(strong > np.log(_PERFECT) and strong - weak > 1)
         if one_sided and conductive:
-            conductivity["upper"] = background.max() * np.exp(scene.sharp_things.strongest)
+            most = min(scene.sharp_things.strongest, scene.sharp_things.ceiling)
+            conductivity["upper"] = background.max() * np.exp(most)
         elif one_sided:
             conductivity["lower"] = 0.0
         found.append(

@@ -59,7 +59,7 @@ def summarise(
         "log_evidence_is_approximate": not proposal.weighted,
         "fit": _fit(problem, doubts),
         "calibration": _calibration(problem),
-        "error_budget": [*map(asdict, error_budget(problem.noise, problem.model_error))],
+        "error_budget": [*map(asdict, error_budget(problem.noise, problem.tuned.budget))],
         "unknowns": nuisances(problem, sample, cells.level),
         "quantities": cells.quantities,
         "history": [
@@ -137,8 +137,8 @@ def _notes(facts: Facts) -> list[str]:
             "the described ones; see body.png. The other pictures show the described body, with "
             "any objects where they are in the fitted one."
         )
-    largest = error_budget(problem.noise, problem.model_error)[0]
-    if problem.model_error and largest.share > 0.5:
+    largest = error_budget(problem.noise, problem.tuned.budget)[0]
+    if problem.tuned.budget and largest.share > 0.5:
         notes.append(f"Most of the error in the data is '{largest.source}'. {largest.advice}")
     return notes
 
@@ -158,7 +158,7 @@ def _fit(problem: Problem, doubts: Sequence[Doubt]) -> dict[str, Any]:
 
 
 def _calibration(problem: Problem) -> dict[str, Any]:
-    c, noise, model = problem.calibration, problem.noise, problem.model_error
+    c, noise, model = problem.calibration, problem.noise, problem.tuned.budget
     content: dict[str, Any] = {"reference": c.reference is not None}
     if c.reference is not None:
         content |= {

@@ -82,7 +82,12 @@ def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None, progress
     estimate, state = _run(estimator, store, progress), estimator.state
 
     draws, weights = zip(*(tally.sample(estimator.kept) for tally in state.tallies), strict=True)
-    chains = plan.proposal.chains
+    mixing = None
+    if (chains := plan.proposal.chains) and (
+        mixing := measure_mixing(estimator.posterior, draws, chains)
+    ):
+        between_shifts = estimate.ess / estimate.samples * chains.draws
+        mixing = replace(mixing, effective=min(mixing.effective, between_shifts))
     return Sample(
         estimate,
         quantities,
@@ -90,7 +95,7 @@ def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None, progress
         np.concatenate(weights) / len(weights),
         state.nodes,
         state.history,
-        None if chains is None else measure_mixing(estimator.posterior, draws, chains),
+        mixing,
     )
 
 

@@ -10,6 +10,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_choice, require_count, require_positive
 from eitfx.base.files import PathLike
 from eitfx.sampling.proposals import PROPOSALS
+from eitfx.sampling.proposals.proposal import STEPS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +49,7 @@ class Sampling:
     summability: float | None = None
     gevrey: float = 1.0
     tent: bool | None = None
-    steps: int = 2400
+    steps: int = STEPS
 
     def __post_init__(self) -> None:
         if not callable(self.proposal):

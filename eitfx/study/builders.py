@@ -128,9 +128,10 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
 
 
 def prior_kind(settings: Settings) -> str:
-    """Keys of ``[prior]`` without a kind are the Matérn field's, and a proposal keeps it too."""
-    unsaid = not settings.prior.model_fields_set and settings.sampling.proposal in (None, "auto")
-    return AUTO.name if unsaid else settings.prior.kind
+    """Keys of ``[prior]`` without a kind are the Matérn field's. A proposal keeps it too, and so
+    does a tolerance, which no mean conductivity of a metal could meet."""
+    free = settings.sampling.proposal in (None, "auto") and settings.sampling.tolerance is None
+    return AUTO.name if free and not settings.prior.model_fields_set else settings.prior.kind
 
 
 def build_prior(

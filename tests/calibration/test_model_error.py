@@ -49,9 +49,20 @@ def test_with_its_depth_a_deep_tank_is_trusted_and_empty():
     assert ((result.arrays["lower"] < 1) & (result.arrays["upper"] > 1)).all()
 
 
-def test_a_slice_of_the_honesty_benchmark(monkeypatch):
+@pytest.fixture
+def honesty(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    honesty = importlib.import_module("honesty")
+    return importlib.import_module("honesty")
+
+
+def test_a_lab_of_the_benchmark_with_objects(honesty):
+    lab = honesty.draw_lab(1099)  # a triangle and a disk
+    row = honesty.outcome(lab, lab.measure())
+    assert (row["doubts"], row["found"], row["inside"] > 0.9) == ([], 2, True)
+    assert [[each[k] for k in ("center", "size")] for each in row["held"]] == [[1, 1]] * 2
+
+
+def test_a_slice_of_the_honesty_benchmark(honesty):
     labs = [
         lab for lab in map(honesty.draw_lab, range(20)) if lab.electrodes == 16 and not lab.depth
     ]

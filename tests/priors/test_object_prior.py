@@ -45,6 +45,31 @@ def test_moved_shapes_hold_the_moved_points(d):
     np.testing.assert_allclose(after, volumes * np.linalg.det(np.eye(d) + strains)[:, None])
 
 
+@pytest.mark.parametrize("d", [2, 3])
+def test_hollows_keep_the_volume_of_a_faint_ball_and_take_from_a_metal(d):
+    things = Things(np.full(d, 0.3), 0.25, 0.2, 0.1, 5)
+    balls = things.shapes(np.zeros((400, things.terms)), np.ones(400))[0]
+    whole, faint, metal = (
+        shapes.filled(1024)[1].sum(axis=1)
+        for shapes in (
+            balls,
+            *(things.hollowed(balls, np.full(400, k), np.random.default_rng(0)) for k in (0, 9)),
+        )
+    )
+    hollow = faint != whole
+    assert hollow.mean() == pytest.approx(0.3, abs=0.06)
+    assert np.median(faint[hollow] / whole[hollow]) == pytest.approx(1, abs=0.03)
+    assert (metal < faint)[hollow].all()
+
+
+def test_metals_have_a_bound_of_their_own(small):
+    scene = behind(eitfx.ObjectPrior(small, least_contrast=10, metal_contrast=30, terms=3)).scene
+    draws = np.random.default_rng(0).normal(size=(500, scene.terms))
+    contrasts = np.exp(scene.placed(draws).log_contrasts)
+    assert (contrasts.min() < 1e-3, 25 < contrasts.max() < 30) == (True, True)
+    assert not ((contrasts > 0.1) & (contrasts < 10)).any()
+
+
 @pytest.mark.parametrize("contrast", [1e-3, 0.2, 5, 1e3])
 def test_cut_cells_act_like_a_true_disk(contrast):
     """A concentric disk scales the first harmonic of R by (1 − μr²) / (1 + μr²)."""
@@ -84,7 +109,12 @@ def test_points_are_found_in_their_cells(name, request):
 
 @pytest.mark.parametrize(
     ("keys", "word"),
-    [({"most": 0}, "most"), ({"contrast": 1}, "contrast"), ({"radius": -1}, "radius")],
+    [
+        ({"most": 0}, "most"),
+        ({"contrast": 1}, "contrast"),
+        ({"radius": -1}, "radius"),
+        ({"metal_contrast": 1}, "metal_contrast"),
+    ],
 )
 def test_bad_arguments_are_named(keys, word, small):
     with pytest.raises(eitfx.InputError, match=word):

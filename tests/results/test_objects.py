@@ -135,8 +135,9 @@ def test_the_prior_of_objects_finds_none_in_an_empty_tank(lab):
     assert ((result.arrays["lower"] < 1) & (result.arrays["upper"] > 1)).all()
 
 
-def test_a_named_proposal_keeps_the_smooth_prior(lab):
-    summary = lab(two, prior=None, sampling=LAPLACE).summary
+@pytest.mark.parametrize("sampling", [LAPLACE, eitfx.Sampling(nodes=2, shifts=2, tolerance=9.0)])
+def test_a_proposal_or_a_tolerance_keeps_the_smooth_prior(sampling, lab):
+    summary = lab(ball(*AGAR), prior=None, sampling=sampling).summary
     assert (summary["settings"]["prior"]["kind"], "objects" in summary) == ("matern", False)
 
 
@@ -146,6 +147,7 @@ def test_a_named_proposal_keeps_the_smooth_prior(lab):
         ("", "auto"),
         ("prior.terms = 20", "matern"),
         ("sampling.proposal = 'rto'", "matern"),
+        ("sampling.tolerance = 0.01", "matern"),
         ("sampling.proposal = 'rto'\nprior.kind = 'auto'", "auto"),
     ],
 )
@@ -163,7 +165,7 @@ def test_objects_that_one_search_alone_has_found_are_doubted(agreed):
 def test_chains_that_have_not_mixed_go_on_and_resume_to_the_same_numbers(
     lab, tmp_path, monkeypatch
 ):
-    verdicts = cycle([False, True])
+    verdicts = cycle([False, True, True])
     monkeypatch.setattr(Mixing, "enough", lambda *_: next(verdicts))
     options = {"sampling": eitfx.Sampling(shifts=2, steps=1), "checkpoint": tmp_path / "c.npz"}
     first, again = (lab(ball(*PLASTIC), prior=eitfx.ObjectPrior, **options) for _ in range(2))

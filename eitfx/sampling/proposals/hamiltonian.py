@@ -14,7 +14,7 @@ from eitfx.posterior.explanation import Explanation
 from eitfx.priors.laws import NORMAL
 from eitfx.sampling.annealing import Annealed, anneal
 from eitfx.sampling.hamilton import ACCEPTED, Frame, Walkers
-from eitfx.sampling.proposals.proposal import Chains, Proposal, Target
+from eitfx.sampling.proposals.proposal import STEPS, Chains, Proposal, Target
 from eitfx.sampling.traces import short_chains
 
 _CHAINS = _DRAWS = 8
@@ -22,7 +22,7 @@ _RUNS = 2  # of annealing, for each explanation
 _TURN = 2.0  # the length of a trajectory; a quarter turn would forget a Gaussian's start
 # Draws of a pilot's chain. It is the least of many noisy figures, and so errs on the low side.
 _EFFECTIVE = 1.7
-_USUAL_STEPS, _LONGEST = 2400, 560  # the default of `steps`, and with it a chain's most steps
+_LONGEST = 560  # a chain's most steps, by default
 _LOOSER = 0.4  # along a bent ridge the posterior is wider than its mean curvature says
 _AGAIN = 2.5  # times as long, if chains have not mixed
 _MOST_COUNT = 16  # of steps in a trajectory
@@ -121,7 +121,7 @@ class Hamiltonian(Proposal):
             row[pool.frame.free] = rng.choice(pool.y)
             row[:] = pool.frame.standard(row[None])[0]
         walkers = Walkers(self.target.posterior, [pool.frame for pool in self._pools], which, x)
-        apart = self._length * self.target.steps / _USUAL_STEPS / _DRAWS
+        apart = self._length * self.target.steps / STEPS / _DRAWS
         count = _count(self._shares @ self._steps)
         moves, draws = max(round(apart / count), 1), []
         count = max(math.ceil(apart / moves), count - 1)

@@ -11,6 +11,8 @@ from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.laws import LAWS, Law
 
+STEPS = 2400  # the default of a target's
+
 
 @dataclass(frozen=True)
 class Target:
