@@ -16,7 +16,9 @@ from eitfx.base.arrays import Floats
 from eitfx.priors.shapes import FLAT, HARMONICS, Shapes
 
 _STEP = 1e-7  # of forward differences
-_BELOW = 0.5  # the median log-contrast is this logit below the middle of its range
+# The mean and the standard deviation of the logit of a log-contrast's place in its range. By
+# default, about as many objects are under a factor of 10 as are like plastic or metal.
+_BELOW, _VARIED = -0.7, 1.6
 _STRETCH, _WAVES = 0.13, 0.35  # of a log semi-axis, and of a harmonic times its degree squared
 _ROD = 0.8  # from about this value of its parameter, as for one object in five
 _TAILS = 0.7  # most objects are plainer than a Gaussian would have it, and some much less so
@@ -67,7 +69,7 @@ class Things:
         return 2 * self.dimension + len(self._degrees)
 
     def log_contrasts(self, y: Floats, signs: Floats) -> Floats:
-        share = expit(1.1 * y[:, self.dimension + 1] - _BELOW)
+        share = expit(_VARIED * y[:, self.dimension + 1] + _BELOW)
         strongest = np.where(signs > 0, min(self.strongest, self.ceiling), self.strongest)
         return signs * (self.weakest + (strongest - self.weakest) * share)
 
@@ -141,7 +143,7 @@ class Things:
         y, d = np.zeros(self.terms), self.dimension
         y[:d] = ndtri(((center / self.half + 1) / 2).clip(0.01, 0.99))
         y[d] = np.clip(math.log(radius / self.radius) / self.spread, -2, 2)
-        y[d + 1] = -0.4
+        y[d + 1] = -0.15
         return y
 
     def rod(self, center: Floats, radius: float | np.floating) -> Floats:
@@ -153,9 +155,9 @@ class Things:
         return self.radius * np.exp(self.spread * y[:, self.dimension])
 
     def milder(self, y: Floats) -> Floats:
-        """With the same effects on a current, and contrasts within the lowest quarter."""
+        """With the same effects on a current, and contrasts within the lowest third."""
         y = y.copy()
-        y[:, self.dimension + 1] = y[:, self.dimension + 1].clip(max=ndtri(0.25))
+        y[:, self.dimension + 1] = y[:, self.dimension + 1].clip(max=ndtri(1 / 3))
         return y
 
     def shifts(self, y: Floats, signs: Floats, sides: Floats, share: float) -> Floats:
