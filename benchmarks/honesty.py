@@ -3,6 +3,7 @@
 Each lab's outcome is a line in FOLDER/NAME.jsonl, so a run goes on where it stopped, and several
 may share the labs: --labs 0 200 2 and --labs 1 200 2. Measurements are kept in FOLDER.
 Labs from 1000 on have objects, and give FOLDER/NAME.png, the reliability of the pixels.
+Those from 2000 on are recordings of chests.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from chests import WITH_CHESTS, breathe, chest_figures, draw_chest
 from labs import draw_lab
 from objects import compare, draw_reliability, reliability, resolvable
 
@@ -55,7 +57,7 @@ def outcome(lab, scenes, proposal="auto"):
 
 def figures(outcomes):
     """For each figure, the value of every lab that counts towards it."""
-    rows = [(draw_lab(row["seed"]), row) for row in outcomes]
+    rows = [(draw_lab(row["seed"]), row) for row in outcomes if row["seed"] < WITH_CHESTS]
     objects = [(lab, row) for lab, row in rows if lab.things]
     sure = [(lab, row) for lab, row in objects if not row["doubts"]]
     held = [each for _, row in sure for each in row["held"]]
@@ -84,6 +86,8 @@ def figures(outcomes):
         ],
         "trusted, of the labs with objects": [not row["doubts"] for _, row in objects],
         "  coverage inside objects": [row["inside"] for _, row in sure],
+        "    in layers": [row["inside"] for lab, row in sure if not lab.depth],
+        "    where objects are reported": [row["inside"] for _, row in sure if row["found"]],
         "  coverage of centres": [each["center"] for each in held],
         "  coverage of sizes": [each["size"] for each in held],
         "  log(upper / lower) for sizes": [each["size_width"] for each in held],
@@ -92,7 +96,12 @@ def figures(outcomes):
         "  the right count, if resolvable": [
             row["found"] == len(lab.things) for lab, row in sure if resolvable(lab)
         ],
-    }
+        "    and in a layer": [
+            row["found"] == len(lab.things)
+            for lab, row in sure
+            if resolvable(lab) and not lab.depth
+        ],
+    } | chest_figures([row for row in outcomes if row["seed"] >= WITH_CHESTS])
 
 
 def main():
@@ -110,12 +119,15 @@ def main():
     def done():
         return {row["seed"]: row for row in map(json.loads, log.read_text().splitlines())}
 
-    for lab in map(draw_lab, range(*options.labs)):
-        if lab.seed in done() or (options.small and (lab.depth or lab.electrodes > 16)):
+    for seed in range(*options.labs):
+        lab = draw_chest(seed) if (chest := seed >= WITH_CHESTS) else draw_lab(seed)
+        deep = lab.height if chest else lab.depth
+        if seed in done() or (options.small and (deep or lab.electrodes > 16)):
             continue
         if not (kept := options.folder / f"{lab.seed}.npy").exists():
             np.save(kept, lab.measure())
-        row = outcome(lab, np.load(kept), options.proposal)
+        data = np.load(kept)
+        row = breathe(lab, data) if chest else outcome(lab, data, options.proposal)
         with log.open("a") as file:
             print(json.dumps(row), file=file)
     for name, values in figures(done().values()).items():

@@ -24,7 +24,9 @@ from eitfx.geometry.domain import Domain
 from eitfx.geometry.extrusion import extruded
 from eitfx.geometry.planar import disk, ellipse, outline
 from eitfx.geometry.solids import box, cylinder
+from eitfx.jobs.monitor import Frame, Monitor
 from eitfx.jobs.reconstruct import reconstruct
+from eitfx.lungs.chest import Lungs
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.measurements.protocol import Protocol
@@ -39,9 +41,11 @@ from eitfx.priors.sine import SinePrior
 from eitfx.report.folder import save
 from eitfx.report.pictures import draw_mesh, show
 from eitfx.results.result import Result
+from eitfx.results.series.series import Series
 from eitfx.results.stored import load
 from eitfx.sampling.settings import Sampling
 from eitfx.study.convergence import convergence
+from eitfx.study.series import series
 from eitfx.study.study import Study
 from eitfx.study.survey import inspect_file
 
@@ -50,11 +54,14 @@ __all__ = [
     "AutoPrior",
     "BasisPrior",
     "Domain",
+    "Frame",
     "GaussianPrior",
     "InclusionPrior",
     "InputError",
+    "Lungs",
     "Measurements",
     "Model",
+    "Monitor",
     "Noise",
     "ObjectPrior",
     "Prior",
@@ -62,6 +69,7 @@ __all__ = [
     "Recording",
     "Result",
     "Sampling",
+    "Series",
     "SinePrior",
     "SolverError",
     "Study",
@@ -82,6 +90,7 @@ __all__ = [
     "read_recording",
     "reconstruct",
     "save",
+    "series",
     "show",
     "simulate",
     "write_measurements",

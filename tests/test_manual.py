@@ -102,6 +102,20 @@ def test_python_snippets(page):
     assert names["R"].trace() < names["model"].resistance(1.0).trace()
 
 
+@pytest.mark.slow
+def test_from_a_recording_to_a_film(cli):
+    page, protocol = ROOT / "docs" / "series.md", eitfx.Protocol.named(16, "adjacent", "adjacent")
+    chest = eitfx.ellipse((1.15, 0.9), electrodes=16, width=0.1, first_angle=90, clockwise=True)
+    lungs = np.hypot(abs(chest.midpoints[:, 0]) - 0.5, chest.midpoints[:, 1] / 1.5) < 0.3
+    sigma = np.exp(-np.outer(1 + 0.2 * np.sin(np.pi * np.arange(200) / 39) ** 2, lungs))
+    rows = protocol.readings(eitfx.Model(chest, 0.02).resistance(sigma))
+    rows *= 1 + 0.001 * np.random.default_rng(0).normal(size=rows.shape)
+    eitfx.write_measurements(eitfx.Recording(protocol, rows), "recording.h5")
+    assert follow(page, cli).summary["lungs"]["rate"]["mean"] == pytest.approx(20, abs=0.2)
+    exec(blocks(page, "python")[0], names := {})
+    assert (names["series"].summary["trusted"], names["frame"].trusted) == (True, True)
+
+
 def test_each_extension_is_one_module_and_one_line(small):
     shutil.copytree(ROOT / "eitfx", "eitfx", ignore=shutil.ignore_patterns("__pycache__"))
     for block in blocks(ROOT / "docs" / "architecture.md", "python"):
@@ -173,6 +187,14 @@ def test_demo_cylinder(demo):
     for name, value in truth.items():
         interval = result.objects[0][name]
         assert np.all((interval["lower"] < np.array(value)) & (np.array(value) < interval["upper"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", [ROOT / "demos" / "demo_breathing.py"])
+def test_demo_breathing(demo):
+    summary = demo()["series"].summary
+    assert summary["lungs"]["right_share"]["lower"] < 0.6 < summary["lungs"]["right_share"]["upper"]
+    assert [(f["number"], f["first"], f["last"]) for f in summary["faults"]] == [(12, 181, 220)]
 
 
 @each_script("demo_kit4.py")

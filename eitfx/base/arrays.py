@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 type Floats = NDArray[np.floating[Any]]
 type Ints = NDArray[np.integer[Any]]
@@ -14,6 +15,20 @@ type Mask = NDArray[np.bool_]
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
+
+
+def svd(matrix: Floats, *, full: bool = False) -> tuple[Floats, Floats, Floats]:
+    """LAPACK's fast way can fail where many singular values are alike."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")
+
+
+def whitener(covariance: Floats) -> Floats:
+    """W with W Σ Wᵀ = I."""
+    root = np.linalg.cholesky(covariance)
+    return linalg.solve_triangular(root, np.eye(len(root)), lower=True)
 
 
 def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:

@@ -41,10 +41,6 @@ class Reference:
     swapped: bool
     contradiction: float | None = None
 
-    @property
-    def missed(self) -> bool:
-        return self.miss > _WORST_MISS
-
 
 @dataclass(frozen=True)
 class Calibration:
@@ -66,6 +62,8 @@ class Calibration:
         crossed: Two electrodes, numbered from 1, whose leads seem to be exchanged.
         level_error: The error of the logarithm of the background that the ``data`` cannot show.
         scatter: The standard deviations of their noise, as far as repeated frames show it.
+        gains: What the measured change has been divided by.
+        chest: Whether only changes in a chest are sought, which no homogeneous body is like.
     """
 
     unknowns: Unknowns
@@ -82,10 +80,18 @@ class Calibration:
     crossed: tuple[int, int] | None = None
     level_error: float = 0.0
     scatter: Floats | None = None
+    gains: Floats | None = None
+    chest: bool = False
 
     @property
     def too_deep(self) -> bool:
         return self.depth is not None and self.depth.grave
+
+    @property
+    def missed(self) -> bool:
+        if self.reference is None:
+            return False
+        return (self.reference.unexplained if self.chest else self.reference.miss) > _WORST_MISS
 
     @property
     def too_many_faults(self) -> bool:
@@ -100,4 +106,5 @@ class Calibration:
             covariance=None if self.covariance is None else restricted(self.covariance, readings),
             leak=self.leak[readings],
             scatter=None if self.scatter is None else self.scatter[readings],
+            gains=None if self.gains is None else self.gains[readings],
         )

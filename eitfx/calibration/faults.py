@@ -21,7 +21,7 @@ from eitfx.posterior.evidence import Covariance, Inverse
 FALSE_ALARMS = 0.002
 _SHARE = FALSE_ALARMS / 14  # seven tests, each against its kind and against Σ
 # Real errors have heavier tails, so a fault also needs this many times the usual χ² of its kind.
-_WILD_READING, _WILD_GROUP, _SHIFTED_GROUP = 150, 12, 60
+WILD_READING, WILD_GROUP, _SHIFTED_GROUP = 150, 12, 60
 _MOST = 8
 _HARMLESS = 30  # times the least noise: smaller faults are left to the noise model
 _BAD_GAIN = 0.15
@@ -62,9 +62,9 @@ def find_faults(
     The search ends before half are gone: then it is not a few faults, and the fit will say so.
     """
     sound, faults = np.arange(len(protocol)), list[Fault]()
-    protocol = _whole_injections(protocol)
+    protocol = whole_injections(protocol)
     while True:
-        groups = _groups(narrowed(protocol, sound))
+        groups = fault_groups(narrowed(protocol, sound))
         suspects = list(_suspects(groups, fit(sound)))
         if not suspects or len(faults) == _MOST:
             return sound, faults
@@ -73,11 +73,11 @@ def find_faults(
         if (~spoilt).sum() < len(protocol) / 2:
             return sound, faults
         number = int(sound[k]) if kind == "reading" else k
-        faults.append(Fault(kind, number + 1, _describe(protocol, kind, number), source))
+        faults.append(Fault(kind, number + 1, describe_fault(protocol, kind, number), source))
         sound = sound[~spoilt]
 
 
-def _whole_injections(protocol: Protocol) -> Protocol:
+def whole_injections(protocol: Protocol) -> Protocol:
     """A device that switches its current between readings has one injection under several."""
     size = abs(protocol.currents).max(axis=1, keepdims=True)
     first, whole = distinct(np.round(protocol.currents / size, 6) + 0.0)
@@ -87,7 +87,7 @@ def _whole_injections(protocol: Protocol) -> Protocol:
     return Protocol(protocol.currents[first], protocol.probes, pairs)
 
 
-def _groups(protocol: Protocol) -> dict[str, Mask]:
+def fault_groups(protocol: Protocol) -> dict[str, Mask]:
     """For each kind of fault, a row for each possible one: the readings that it would spoil."""
     injection, channel = protocol.pairs.T
     return {
@@ -112,7 +112,7 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
     # Single readings have heavy tails in practice, and one alone does little harm.
     singles = alpha**2 / inverse.diagonal()
     usual = max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least)
-    if singles.max() > _WILD_READING * usual and _stand_out(singles, 1, 0, 0).any():
+    if singles.max() > WILD_READING * usual and _stand_out(singles, 1, 0, 0).any():
         yield singles.max(), "reading", int(singles.argmax())
 
     for kind, masks in groups.items():
@@ -122,7 +122,7 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
             continue
         # Either its readings are wrong in any way at all ...
         drops = np.array([drop(np.flatnonzero(masks[k])) for k in tested])
-        wild = _stand_out(drops / sizes[tested], int(sizes[tested].min()), _WILD_GROUP, least)
+        wild = _stand_out(drops / sizes[tested], int(sizes[tested].min()), WILD_GROUP, least)
         # ... or in the one way that its gain or its contact would make them.
         columns = (fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected)[
             tested
@@ -160,7 +160,7 @@ def chance_ratio(count: int, freedom: int) -> float:
     return float(brentq(excess, 1, 1e6))
 
 
-def _describe(protocol: Protocol, kind: str, k: int) -> str:
+def describe_fault(protocol: Protocol, kind: str, k: int) -> str:
     if kind == "reading":
         injection, channel = protocol.pairs[k]
         parts = describe(protocol, "channel", channel), describe(protocol, "injection", injection)

@@ -1,5 +1,7 @@
 """The instrument's noise: as it was stated, or as the data show it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.linalg import orth
 
@@ -9,7 +11,7 @@ from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.budget import Item, NoiseBudget
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.plausibility import typical_impedance
-from eitfx.calibration.sources.source import Readings, bounds, effects
+from eitfx.calibration.sources.source import Readings, Source, bounds, effects
 from eitfx.forward.model import Model
 from eitfx.measurements.protocol import design_matrix, grounds, packed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
@@ -42,15 +44,15 @@ def instrument_likelihood(
     noise = maximise_evidence(residual, Covariance(floor, flat, shapes), bounds=bounds(sources))
     factors = np.hstack([loose, *noise.scaled(2).values()])
 
-    variances = {k: (size * np.linalg.norm(shapes[k])) ** 2 for k, size in noise.sizes.items()}
-    total = floor.sum() + sum(variances.values())
-    items = tuple(
-        Item(s, noise.sizes[s.name], variances[s.name] / total)
-        for s in sources
-        if s.name in noise.sizes
-    )
-    budget = NoiseBudget(items, float(np.sqrt(noise.diagonal.mean())))
-    return compress(protocol, voltages, noise.diagonal, factors), budget
+    return compress(protocol, voltages, noise.diagonal, factors), noise_budget(sources, noise)
+
+
+def noise_budget(sources: Iterable[Source[Readings]], noise: Covariance) -> NoiseBudget:
+    sized = [source for source in sources if source.name in noise.sizes]
+    variances = [(noise.sizes[s.name] * np.linalg.norm(noise.shapes[s.name])) ** 2 for s in sized]
+    shares = np.array(variances) / (noise.floor.sum() + sum(variances))
+    items = (Item(s, noise.sizes[s.name], share) for s, share in zip(sized, shares, strict=True))
+    return NoiseBudget(tuple(items), float(np.sqrt(noise.diagonal.mean())))
 
 
 def _loose_contacts(model: Model, c: Calibration) -> Floats:

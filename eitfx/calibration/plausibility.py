@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import InputError, located
 from eitfx.base.fronts import behind
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import require_electrodes
 from eitfx.geometry.domain import electrode_facets
-from eitfx.measurements.data import Measurements, Signs
-from eitfx.measurements.protocol import grounded
+from eitfx.measurements.data import Measurements, Signs, subset
+from eitfx.measurements.protocol import grounded, on_driven
 from eitfx.measurements.usual import arrangements, distance, in_toml, usual_protocols
 
 # Data nearer than this to a homogeneous body are not questioned. A mistaken skip is the subtlest
@@ -21,6 +21,8 @@ _NEAR_SIGN, _NEAR_PROTOCOL = 0.1, 0.03
 _CROSSED = 2  # times nearer. No body turns the readings between two electrodes round
 _MOST_LEADS = 64  # trying all pairs takes the fifth power of their number
 _FAINT = 0.1  # of the median reading: an object can turn the sign of one that is smaller
+# Of the largest reading. A clipped sine's amplitude tends to 4/π times the voltmeter's range.
+_PILED, _IN_RANGE = 0.9, np.pi / 4
 
 
 def typical_impedance(model: Model) -> float:
@@ -60,12 +62,30 @@ def plausible(model: Model, data: Measurements, R: Floats) -> tuple[Measurements
         if not data.voltages.any():
             raise InputError("every voltage is zero; check the recording")
         _require_best_protocol(data, R)
+        if (clipped := _saturated(data, expected)).any():
+            warnings.append(
+                f"{data.name}: its largest readings are all alike, as if the voltmeter were "
+                f"saturated, so {clipped.sum()} are left out. A smaller current would keep them."
+            )
+            data, expected = subset(data, ~clipped), expected[~clipped]
+            data = replace(data, missing=data.missing + int(clipped.sum()))
         if behind(data).signs is Signs.NONE:
             return _signed_like(data, expected), warnings
         if not _is_reversed(data, expected):
             return data, warnings
     warnings.append(f"{data.name} has the opposite polarity to the protocol, and was negated.")
     return replace(data, voltages=-data.voltages), warnings
+
+
+def _saturated(data: Measurements, expected: Floats) -> Mask:
+    """Many readings pile up at the largest size, though they should be unlike each other. Contacts
+    can do that to those on driven electrodes, and a gain for each reading to most."""
+    sizes = abs(data.voltages) / abs(data.voltages).max()
+    piled, beyond = (sizes > _PILED) & ~on_driven(data.protocol), sizes > _IN_RANGE
+    if data.protocol.floating or piled.sum() < max(0.1 * len(sizes), 16) or beyond.mean() > 0.4:
+        return np.zeros(len(sizes), dtype=bool)
+    low, high = np.quantile(abs(expected[piled]), [0.1, 0.9])
+    return beyond & (high > 2 * low)
 
 
 def crossed_leads(data: Measurements, R: Floats) -> tuple[int, int] | None:

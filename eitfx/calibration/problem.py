@@ -85,7 +85,7 @@ class Problem:
     def misses(self) -> bool:
         """Whether the model is so far from the data that no care in sampling would pay."""
         fit, c = self.fit, self.calibration
-        mistaken = c.reference is not None and (c.reference.missed or c.reference.swapped)
+        mistaken = c.missed or (c.reference is not None and c.reference.swapped)
         mistaken |= c.too_deep or c.crossed is not None or not self.tuned.settled
         return mistaken or c.too_many_faults or bool(fit.swallowed) or not fit.within_noise
 
@@ -101,14 +101,14 @@ def formulate(
 ) -> Problem:
     """With the noise and the contacts stated, and no reference, the model is taken at its word:
     always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
-    calibrate = partial(_calibrate, model, data, reference, prior, noise)
+    calibrated = partial(calibrate, model, data, reference, prior, noise)
     stated = noise is not None and model.contact_impedance is not None
     if not stated or reference is not None or allowed.stated:
-        return _with_errors(screened(calibrate(allowed), allowed), allowed, comm, literal=False)
+        return _with_errors(screened(calibrated(allowed), allowed), allowed, comm, literal=False)
 
     if prior.contrast.nominal_background or not allowed.moving:
         allowed = replace(allowed, model=(FINE_STRUCTURE,))  # which excuses what is no fault
-    plain = _problem(c := calibrate(allowed), allowed, at_its_word, comm)
+    plain = _problem(c := calibrated(allowed), allowed, at_its_word, comm)
     if plain.fit.within_noise and not allowed.moving:
         return plain
     sound = screened(c, allowed)
@@ -153,7 +153,7 @@ def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:
     return recognise_depth(body, c.data, rivals, bounds(errors))
 
 
-def _calibrate(
+def calibrate(
     model: Model,
     data: Measurements,
     reference: Measurements | None,
@@ -168,7 +168,7 @@ def _calibrate(
     else:
         reference, more = plausible(model, reference, R)
         c = by_reference(model, data, reference, prior, noise, allowed, better)
-        warnings += more
+        warnings += [text for text in more if text not in warnings]
     both = (("data", data), ("reference", reference))
     notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
     crossed = next(filter(None, (crossed_leads(each, R) for _, each in both if each)), None)

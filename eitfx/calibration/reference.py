@@ -92,6 +92,7 @@ def by_reference(
         level_error=math.hypot(fit.level_error, max(_MESH_ERROR, empty.unseen), empty.uneven)
         * free.any(),
         scatter=None if scatter is None else scatter / fit.gains[its],
+        gains=fit.gains[its],
     )
 
 

@@ -25,12 +25,17 @@ class Screened:
     errors: Errors
 
 
-def screened(c: Calibration, allowed: Allowance) -> Screened:
-    """Leave out readings that no conductivity explains, and that stand out in this."""
-    model, unknowns = c.correction.model, c.unknowns
+def at_the_background(c: Calibration, allowed: Allowance) -> tuple[Body, Errors]:
+    """The model solved there, and its errors."""
+    unknowns = c.unknowns
     body = c.correction.body(unknowns.background, unknowns.impedance, contacts=unknowns.contacts)
     body = replace(body, offset=c.correction.offset(body.sigma, body.z, {}, {}))
-    errors = effects([source for source in allowed.model if source.on_data], body)
+    return body, effects([source for source in allowed.model if source.on_data], body)
+
+
+def screened(c: Calibration, allowed: Allowance) -> Screened:
+    """Leave out readings that no conductivity explains, and that stand out in this."""
+    model, unknowns, (body, errors) = c.correction.model, c.unknowns, at_the_background(c, allowed)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
     loose = -body.by_contacts * loose_impedance(model, float(np.median(body.sigma)))
 

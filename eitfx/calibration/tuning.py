@@ -23,7 +23,7 @@ _EDGES = (0.8, 0.4, 0.2, 0.0)
 _MORE_ROUNDS, _LAST_ROUNDS = 2, 4
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
-_LEAST_ERROR, _ROUNDED = 0.01, 2
+LEAST_ERROR, ROUNDED = 0.01, 2
 _EXCESS, _PRIOR = "excess noise", "prior"
 
 type Sizes = Mapping[str, float]
@@ -134,8 +134,8 @@ def tune(
     """
     prior, (y, edges) = raw.unknowns.prior, _beginning(raw, start)
     (signal,) = raw.with_prior(prior.plain()).residual(0 * y[None])
-    sharp = _LEAST_ERROR * raw.likelihood.in_volts(signal) * (not literal)
-    least = sharp if prior.contrast.sharp else _ROUNDED * sharp
+    sharp = LEAST_ERROR * raw.likelihood.in_volts(signal) * (not literal)
+    least = sharp if prior.contrast.sharp else ROUNDED * sharp
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)
 

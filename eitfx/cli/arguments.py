@@ -67,13 +67,14 @@ def parser() -> argparse.ArgumentParser:
         "--first-electrode", type=int, choices=(0, 1), default=1, help="in a long table"
     )
     mesh, simulate = command(commands.mesh, "FILE.msh"), command(commands.simulate, "FILE.csv")
-    reconstruct, convergence = (
+    reconstruct, series, convergence = (
         command(commands.reconstruct, "DIR"),
+        command(commands.series, "DIR"),
         command(commands.convergence, "DIR"),
     )
-    for sub in (mesh, simulate, reconstruct, convergence):
+    for sub in (mesh, simulate, reconstruct, series, convergence):
         sub.add_argument("study", type=Path, metavar="STUDY", help="a TOML file")
-    for sub in (demo, mesh, simulate, reconstruct, convergence):
+    for sub in (demo, mesh, simulate, reconstruct, series, convergence):
         sub.add_argument(
             "--set",
             action="append",
@@ -81,10 +82,10 @@ def parser() -> argparse.ArgumentParser:
             metavar="SECTION.KEY=VALUE",
             help="override a key of the study; may be repeated",
         )
-    for sub in (reconstruct, convergence):
+    for sub in (reconstruct, series, convergence):
         sub.add_argument("--data", metavar="FILE", help="measurements, in place of the study's")
         sub.add_argument("--reference", metavar="FILE", help="measurements of the background alone")
-    for sub in (demo, reconstruct, convergence):
+    for sub in (demo, reconstruct, series, convergence):
         sub.add_argument(
             "-j", "--jobs", type=_count, metavar="N", help="processes (default: one a core)"
         )

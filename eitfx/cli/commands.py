@@ -29,7 +29,7 @@ from eitfx.results.result import Result
 from eitfx.results.stored import SUMMARY, load
 from eitfx.study import convergence as errors
 from eitfx.study.settings import parse_value
-from eitfx.study.study import BUNDLED, Study
+from eitfx.study.study import BUNDLED, Study, series_digest
 from eitfx.study.survey import inspect_file
 from eitfx.study.template import as_text
 
@@ -74,15 +74,21 @@ def _require_not_input(path: Path, study: Study) -> None:
         raise InputError(f"{path}: the study reads this file; choose another -o")
 
 
-def _into_folder(
-    arguments: Namespace, seal: str, inputs: str | None, job: Callable[[], Result | Convergence]
-) -> None:
-    """Run ``job`` on all ranks and save what it gives, with the output folder ours alone."""
+def _make_ready(arguments: Namespace, seal: str, inputs: str | None) -> None:
+    """See that the output folder will do, and go on in as many processes as are asked for."""
     folder = arguments.output
     _require_writable(folder, folder=True)
     if not arguments.overwrite:
         on_first_rank(partial(require_free, folder, seal, inputs))
     spread(arguments.jobs, arguments.argv)
+
+
+def _into_folder(
+    arguments: Namespace, seal: str, inputs: str | None, job: Callable[[], Result | Convergence]
+) -> None:
+    """Run ``job`` on all ranks and save what it gives, with the output folder ours alone."""
+    folder = arguments.output
+    _make_ready(arguments, seal, inputs)
     with ExitStack() as held:
         on_first_rank(lambda: held.enter_context(claimed(folder, wait=False)))
         outcome = job()
@@ -102,16 +108,19 @@ def demo(arguments: Namespace) -> None:
             require_free(arguments.output, SUMMARY, digest)
             if copy.exists() and copy.read_bytes() != text:
                 raise InputError(
-                    f"{copy}: it differs from the bundled study; run it with 'eitfx reconstruct', "
-                    "use another folder, or pass --overwrite"
+                    f"{copy}: it differs from the bundled study; run it with 'eitfx "
+                    f"{'series' if moving else 'reconstruct'}', use another folder, or pass "
+                    "--overwrite"
                 )
         with atomically(copy) as scratch:
             scratch.write_bytes(text)
 
-    digest = behind(_study(arguments)).digest
+    phantom = behind(study := _study(arguments)).settings.phantom
+    moving = phantom is not None and phantom.frames is not None
+    digest = series_digest(study) if moving else behind(study).digest
     on_first_rank(leave_copy)
     arguments.study = copy
-    reconstruct(arguments)
+    (series if moving else reconstruct)(arguments)
 
 
 def inspect(arguments: Namespace) -> None:
@@ -157,6 +166,16 @@ def reconstruct(arguments: Namespace) -> None:
         progress=not arguments.quiet,
     )
     _into_folder(arguments, SUMMARY, behind(study).digest, job)
+    _point_to(arguments, folder / "report.html")
+
+
+def series(arguments: Namespace) -> None:
+    """Give every frame of a recording its posterior, with a film and a report."""
+    study, folder = _study(arguments), arguments.output
+    _make_ready(arguments, SUMMARY, series_digest(study))
+    _say(
+        arguments, study.series(folder, overwrite=arguments.overwrite, progress=not arguments.quiet)
+    )
     _point_to(arguments, folder / "report.html")
 
 

@@ -9,7 +9,7 @@ from eitfx.base.errors import InputError
 from eitfx.measurements.content import Content
 from eitfx.measurements.data import Signs
 from eitfx.measurements.frames import LARGEST
-from eitfx.measurements.protocol import Protocol, grounds, on_driven
+from eitfx.measurements.protocol import on_driven, without_grounds
 
 _OVERLOAD = 9.9e37  # what SCPI instruments send for a reading out of range; 9.91e37 is their NaN
 
@@ -39,13 +39,6 @@ def _floats(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _without_grounds(protocol: Protocol, values: np.ndarray) -> np.ndarray:
-    """Each injection's potentials less their mean, where some may be missing."""
-    member = grounds(protocol)
-    means = np.nan_to_num(values) @ member / (~np.isnan(values) @ member).clip(1)
-    return values - means @ member.T
-
-
 def phase_of(values: np.ndarray) -> float:
     """The angle φ, within ±π/2, of the line through zero on which complex ``values`` lie.
 
@@ -65,7 +58,7 @@ def phase_of(values: np.ndarray) -> float:
 
 def _in_phase(content: Content, sample: np.ndarray) -> Content:
     """One phase serves for all frames, so that they can be compared."""
-    values = _without_grounds(content.protocol, content.readings(sample))
+    values = without_grounds(content.protocol, content.readings(sample))
     phase = phase_of(values)
     turn = np.exp(-1j * phase)
     content = replace(content, frames=content.frames.mapped(lambda z: (z * turn).real))

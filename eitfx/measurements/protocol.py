@@ -158,6 +158,13 @@ def grounded(protocol: Protocol, values: Floats) -> Floats:
     return values - (values @ member / member.sum(axis=0)) @ member.T
 
 
+def without_grounds(protocol: Protocol, values: np.ndarray) -> np.ndarray:
+    """Each injection's potentials less their mean, where some may be missing."""
+    member = grounds(protocol)
+    means = np.nan_to_num(values) @ member / (~np.isnan(values) @ member).clip(1)
+    return values - means @ member.T
+
+
 def grounds(protocol: Protocol) -> Floats:
     """``(readings, grounds)``: one where a reading shares in an unknown offset."""
     injections = np.unique(protocol.pairs[:, 0]) if protocol.floating else np.empty(0)

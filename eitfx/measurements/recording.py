@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, Ints
 from eitfx.base.errors import InputError, located, require_positive, require_type
+from eitfx.base.fronts import behind
 from eitfx.measurements.conditioning import conditioned
 from eitfx.measurements.content import Content
 from eitfx.measurements.data import Measurements, Origin
@@ -161,3 +162,16 @@ def recording_of(content: Content, name: str) -> Recording:
     recording = Recording.__new__(Recording)  # its constructor is for frames in memory
     recording._open(content, name)  # noqa: SLF001 (this module's own)
     return recording
+
+
+def mean_of(recording: Recording, at: Ints) -> Measurements:
+    """Of the frames at some indices, which need not be repeats of one scene."""
+    with located(recording.name):
+        mean = average(behind(recording), at).mean
+        return recording._measurements(mean, frames=len(at))  # noqa: SLF001 (this module's own)
+
+
+def rows_of(recording: Recording, at: Ints) -> Floats:
+    """`Recording.voltages` of the frames at some indices."""
+    with located(recording.name):
+        return behind(recording).readings(behind(recording).frames.take(at))

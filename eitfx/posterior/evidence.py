@@ -37,6 +37,11 @@ class Covariance:
     def diagonal(self) -> Floats:
         return self.floor + sum(std**2 for std in self.scaled(1).values())
 
+    def matrix(self, *without: str) -> Floats:
+        """Σ, less the factors of some names."""
+        F = np.hstack([self.fixed, *(F for k, F in self.scaled(2).items() if k not in without)])
+        return np.diag(self.diagonal) + F @ F.T
+
 
 class Inverse:
     """Σ⁻¹ for Σ = D + F Fᵀ, by way of whichever of Σ and I + Fᵀ D⁻¹ F is smaller."""
@@ -62,10 +67,10 @@ class Inverse:
 
     def times(self, residual: Floats) -> Floats:
         if self._root is None:
-            return (residual - self.F @ self.coefficients(residual)) / self.D
+            return (residual - (self.F @ self.coefficients(residual).T).T) / self.D
         # F can then explain everything, and that difference would be all rounding.
         scale = np.sqrt(self.D)
-        return cho_solve(self._root, residual / scale, check_finite=False) / scale
+        return cho_solve(self._root, (residual / scale).T, check_finite=False).T / scale
 
     def log_evidence(self, residual: Floats) -> float:
         """Up to a constant that depends on the number of readings alone."""
@@ -81,13 +86,14 @@ class Inverse:
 def maximise_evidence(
     residual: Floats, errors: Covariance, steps: int = 30, bounds: Bounds | None = None
 ) -> Covariance:
-    """``errors`` with the sizes under which ``residual`` is most probable.
+    """``errors`` with the sizes under which ``residual``, or each of its rows, is most probable.
 
     MacKay's fixed point: multiply sizeₖ² by (Σ⁻¹r)ᵀ Cₖ (Σ⁻¹r) / tr(Σ⁻¹ Cₖ). A source without a
     size starts as large as the residual.
     """
     shapes = {name: shape for name, shape in errors.shapes.items() if shape.any()}
-    start = np.sqrt(residual @ residual + errors.floor.sum())
+    count = residual.size // len(errors.floor)
+    start = np.sqrt(np.vdot(residual, residual) / count + errors.floor.sum())
     sizes = {
         k: errors.sizes.get(k) or float(start / np.linalg.norm(shape))
         for k, shape in shapes.items()
@@ -95,15 +101,16 @@ def maximise_evidence(
     for _ in range(steps):
         errors = replace(errors, shapes=shapes, sizes=dict(sizes))
         inverse = Inverse(errors)
-        alpha, diagonal = inverse.times(residual), inverse.diagonal()
+        squares = np.atleast_2d(inverse.times(residual) ** 2).mean(axis=0)
+        diagonal = inverse.diagonal()
         coefficients = inverse.coefficients(residual)
         # For each source: the degrees of freedom that it seems to take, and that it should.
-        shares = {k: (std**2 @ alpha**2, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
+        shares = {k: (std**2 @ squares, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
         first = 0
         for name, factor in errors.scaled(2).items():
             columns = slice(first, first := first + factor.shape[1])
             shares[name] = (
-                coefficients[columns] @ coefficients[columns],
+                np.vdot(coefficients[..., columns], coefficients[..., columns]) / count,
                 np.vdot(factor, inverse.gain[:, columns]),
             )
         for name, (seen, expected) in shares.items():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from eitfx.base import limits
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, svd
 from eitfx.base.errors import InputError
 from eitfx.measurements.protocol import Protocol, design_matrix, grounded, grounds
 
@@ -68,7 +68,7 @@ def _whiten(
     """
     if factor is not None:
         white, log_root = _whiten(covariance, np.hstack([factor, columns]))
-        U, S, _ = np.linalg.svd(white[:, : factor.shape[1]], full_matrices=False)
+        U, S, _ = svd(white[:, : factor.shape[1]])
         white, stretch = white[:, factor.shape[1] :], np.hypot(1, S)
         return white - (U * (1 - 1 / stretch)) @ (U.T @ white), log_root + np.log(stretch).sum()
     if covariance.ndim == 1:
@@ -93,7 +93,7 @@ def compress(
     white -= offsets @ (offsets.T @ white)
     design, data = white[:, :-1], white[:, -1]
 
-    directions, values, rows = np.linalg.svd(design, full_matrices=False)
+    directions, values, rows = svd(design)
     rank = int((values > 1e-11 * values[0]).sum())
     freedom = len(protocol) - shifts.shape[1]
     if not min(rank, freedom):

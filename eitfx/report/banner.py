@@ -5,9 +5,10 @@ import textwrap
 from matplotlib.figure import Figure
 
 from eitfx.results.result import Result
+from eitfx.results.series.series import Series
 
 
-def banner(result: Result) -> str:
+def banner(result: Result | Series) -> str:
     """What has to be said on every picture of a result that cannot be trusted."""
     return "\n".join(textwrap.fill(doubt.split(". ")[0], 75) for doubt in result.summary["doubts"])
 

@@ -1,6 +1,7 @@
 """Result folders. The numbers come first, and are either whole or plainly absent."""
 
 import tempfile
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
@@ -16,6 +17,7 @@ from eitfx.base.parallel import WORLD, once_for_each
 from eitfx.jobs.convergence import Convergence
 from eitfx.report import pictures
 from eitfx.results.result import FORMAT, Result
+from eitfx.results.series.series import Series
 from eitfx.results.stored import SUMMARY, read_summary, write_json, write_result
 
 CONVERGENCE = "convergence.json"
@@ -39,6 +41,8 @@ def save(result: Result | Convergence, folder: PathLike, *, overwrite: bool = Fa
     fails is a warning. Under MPI, all the ranks that computed the result call this, and one
     writes; for a result that was loaded, all ranks do.
     """
+    if isinstance(result, Series):
+        raise InputError("a series is saved as it is made; copy its folder")
     comm = behind(result).comm if isinstance(result, Result) else WORLD
 
     def write() -> None:
@@ -56,7 +60,20 @@ def fill(folder: Path, result: Result | Convergence, *, overwrite: bool) -> None
     else:
         seal, inputs, stale = CONVERGENCE, None, pictures.OF_CONVERGENCE
         numbers, drawings = partial(_write_convergence, result), pictures.of_convergence(result)
+    put(folder, numbers, seal, inputs, stale, overwrite=overwrite)
+    pictures.draw_all(folder, drawings)
 
+
+def put(
+    folder: Path,
+    numbers: Callable[[Path], None],
+    seal: str,
+    inputs: str | None,
+    stale: Iterable[str],
+    *,
+    overwrite: bool,
+) -> None:
+    """Have ``numbers`` written aside, and move them in."""
     with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as stage:
         numbers(Path(stage))
         if not overwrite:
@@ -67,7 +84,6 @@ def fill(folder: Path, result: Result | Convergence, *, overwrite: bool) -> None
         for file in sorted(Path(stage).iterdir(), key=lambda file: file.name == seal):
             with atomically(folder / file.name) as scratch:
                 file.replace(scratch)
-    pictures.draw_all(folder, drawings)
 
 
 def _write_convergence(study: Convergence, folder: Path) -> None:

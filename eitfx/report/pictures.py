@@ -17,6 +17,8 @@ from eitfx.jobs.convergence import Convergence
 from eitfx.report.display import can_render, has_display
 from eitfx.report.page import write_report
 from eitfx.results.result import Result
+from eitfx.results.series.series import Series
+from eitfx.results.series.writing import FILES
 from eitfx.results.stored import PIXELS
 
 type Drawings = Mapping[str, Callable[[Path], None]]
@@ -25,7 +27,11 @@ type Drawings = Mapping[str, Callable[[Path], None]]
 _FIELDS = ("mean", "margin", "truth", "p_resistive", "p_conductive", "labels")
 OF_RESULT = (
     *(f"{n}.png" for n in (*_FIELDS, "fit", "history", "body", "objects")),
+    *(f"{n}.png" for n in ("curves", "tidal", "breaths")),
+    *FILES,
     PIXELS,
+    "result.npz",
+    "fit.csv",
     "posterior.vtu",
     "report.html",
 )
@@ -56,6 +62,12 @@ def of_result(result: Result, folder: Path) -> Drawings:
         names += ["objects"] * bool(behind(result).fine)
         drawings |= {f"{name}.png": _later("fields:draw_field", result, name) for name in names}
     return drawings | {"report.html": partial(write_report, result, folder)}
+
+
+def of_series(series: Series, folder: Path) -> Drawings:
+    names = ["curves"] + ["tidal", "breaths"] * bool(series.breaths)
+    drawings = {f"{name}.png": _later(f"timelines:draw_{name}", series) for name in names}
+    return drawings | {"report.html": _later("film:write_film", series, folder)}
 
 
 def of_convergence(study: Convergence) -> Drawings:
@@ -93,8 +105,10 @@ def draw_mesh(domain: Domain, path: PathLike) -> None:
             draw(scratch)
 
 
-def show(result: Result) -> None:
+def show(result: Result | Series) -> None:
     """Open an interactive window with the posterior mean and its margin."""
+    if isinstance(result, Series):
+        raise InputError("this is a series; open its report.html, or series.xdmf in ParaView")
     if not has_display():
         raise InputError("there is no display; open report.html, or posterior.vtu in ParaView")
     from eitfx.report.fields import open_window

@@ -10,9 +10,9 @@ import numpy as np
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.fronts import behind
-from eitfx.geometry.domain import domain_of, electrode_facets
-from eitfx.geometry.raw import Group, RawMesh, number_rows
+from eitfx.results.meshes import mesh_arrays, stored_domain
 from eitfx.results.result import FORMAT, Kept, Result
+from eitfx.results.series.series import SERIES, Series, open_series
 
 SUMMARY, PIXELS = "summary.json", "pixels.npz"
 
@@ -23,20 +23,10 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def write_result(result: Result, folder: Path) -> None:
-    domain, facets = result.domain, electrode_facets(result.domain)
-    # In the numbering that DOLFINx was given, so that it numbers the cells alike when loading.
-    given = np.asarray(domain.mesh.geometry.input_global_indices).argsort().argsort()
-    stored: dict[str, Any] = {
-        "points": domain.points[given.argsort()],
-        "cells": given[domain.cells],
-        "facets": given[np.concatenate(facets)],
-        "facet_counts": [len(rows) for rows in facets],
-        "region_names": np.array(list(domain.regions), dtype=str),
-        "regions": np.array(list(domain.regions.values()), dtype=bool),
-        "quantiles": behind(result).quantiles,
-    }
+    stored, given = mesh_arrays(result.domain)
+    stored["quantiles"] = behind(result).quantiles
     if (fitted := behind(result).points) is not None:
-        stored["fitted_points"] = fitted[given.argsort()]
+        stored["fitted_points"] = fitted[given]
     stored |= {f"array_{name}": values for name, values in result.arrays.items()}
     stored |= {f"fit_{name}": values for name, values in result.fit.items()}
     stored |= {f"fine_{name}": values for name, values in behind(result).fine.items()}
@@ -64,10 +54,12 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def load(folder: PathLike) -> Result:
-    """The result that `save` or ``eitfx reconstruct`` wrote to ``folder``."""
+def load(folder: PathLike) -> Result | Series:
+    """The result that `save` or ``eitfx reconstruct`` wrote to ``folder``, or the series."""
     with located(folder):
         summary = read_summary(Path(folder))
+        if summary.get("kind") == SERIES:
+            return open_series(Path(folder), summary)
         try:
             with Path(folder, "result.npz").open("rb") as stream, np.load(stream) as file:
                 return _result(dict(file), summary)
@@ -76,15 +68,7 @@ def load(folder: PathLike) -> Result:
 
 
 def _result(stored: dict[str, np.ndarray], summary: dict[str, Any]) -> Result:
-    facets = np.split(stored["facets"], stored["facet_counts"].cumsum()[:-1])
-    electrodes = [Group(k, f"electrode_{k}", rows) for k, rows in enumerate(facets, 1)]
-    regions = [
-        Group(0, str(name), np.flatnonzero(mask))
-        for name, mask in zip(stored["region_names"], stored["regions"], strict=True)
-    ]
-    domain = domain_of(RawMesh(stored["points"], stored["cells"], electrodes, regions))
-    # The checks sort the cells by their points, and DOLFINx then renumbers them.
-    order = number_rows(stored["cells"]).argsort()[domain.mesh.topology.original_cell_index]
+    domain, order = stored_domain(stored)
 
     def part(prefix: str) -> dict[str, np.ndarray]:
         return {k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)}

@@ -47,7 +47,7 @@ def summarise(
         "verdict": _VERDICTS[not doubts],
         "trusted": not doubts,
         "doubts": [*map(str, doubts)],
-        "warnings": [*map(str, doubts), *_warnings(facts)],
+        "warnings": [*map(str, doubts), *warnings_of(facts)],
         "notes": [*_notes(facts), *_possible(objects)],
         **_found(problem.outcome, objects),
         "method": proposal.title or f"{proposal.name} proposal, {rule}",
@@ -58,16 +58,17 @@ def summarise(
         "log_evidence": log_evidence,
         "log_evidence_is_approximate": not proposal.weighted,
         "fit": _fit(problem, doubts),
-        "calibration": _calibration(problem),
+        "calibration": calibration_of(problem),
         "error_budget": [*map(asdict, error_budget(problem.noise, problem.tuned.budget))],
         "unknowns": nuisances(problem, sample, cells.level),
         "quantities": cells.quantities,
         "history": [
             dict(zip(("nodes", "rms_error", "ess"), row, strict=True)) for row in sample.history
         ],
-        "settings": _settings(facts, cells, noise),
+        "settings": settings_of(facts, noise)
+        | {"output": {"level": cells.level, "threshold": cells.threshold}},
         "seed": int(plan.settings.seed),
-        "versions": _versions(),
+        "versions": versions(),
         "processes": proposal.target.comm.size,
     }
 
@@ -96,7 +97,7 @@ def _possible(objects: Objects) -> list[str]:
     ]
 
 
-def _warnings(facts: Facts) -> list[str]:
+def warnings_of(facts: Facts) -> list[str]:
     """What needs attention, but is no reason for doubt."""
     calibration, failed = facts.problem.calibration, facts.sample.estimate.failed
     warnings = [*calibration.warnings, *behind(facts.problem.posterior.model).warnings]
@@ -157,7 +158,7 @@ def _fit(problem: Problem, doubts: Sequence[Doubt]) -> dict[str, Any]:
     }
 
 
-def _calibration(problem: Problem) -> dict[str, Any]:
+def calibration_of(problem: Problem) -> dict[str, Any]:
     c, noise, model = problem.calibration, problem.noise, problem.tuned.budget
     content: dict[str, Any] = {"reference": c.reference is not None}
     if c.reference is not None:
@@ -181,7 +182,7 @@ def _calibration(problem: Problem) -> dict[str, Any]:
     return content | {"left_out": left_out}
 
 
-def _settings(facts: Facts, cells: Cells, noise: Noise | None) -> dict[str, Any]:
+def settings_of(facts: Facts, noise: Noise | None) -> dict[str, Any]:
     posterior, plan = facts.problem.posterior, facts.plan
     model, prior, vector = posterior.model, posterior.unknowns.prior, plan.settings.vector
     domain, z = model.domain, model.contact_impedance
@@ -210,11 +211,10 @@ def _settings(facts: Facts, cells: Cells, noise: Noise | None) -> dict[str, Any]
         "noise": stated,
         "prior": prior.contrast.settings | {"terms": prior.terms},
         "sampling": vars(plan.settings) | resolved,
-        "output": {"level": cells.level, "threshold": cells.threshold},
     }
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {name: importlib.metadata.version(name) for name in ("eitfx", "numpy", "scipy")}
     return found | {
         "dolfinx": dolfinx.__version__,

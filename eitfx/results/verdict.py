@@ -1,7 +1,10 @@
 """The verdict is the list of checks: a result is trusted if none of them has a doubt."""
 
-from eitfx.results.checks import CHECKS
-from eitfx.results.checks.check import Doubt, Facts
+from dataclasses import replace
+
+from eitfx.results.checks import CHECKS, SERIES_CHECKS
+from eitfx.results.checks.check import Doubt, Facts, Topic
+from eitfx.results.checks.series import Film
 
 
 def judge(facts: Facts) -> list[Doubt]:
@@ -10,4 +13,17 @@ def judge(facts: Facts) -> list[Doubt]:
     for check in CHECKS:
         if (doubt := check(facts)) is not None:
             doubts.setdefault(doubt.topic or check, doubt)
+    return list(doubts.values())
+
+
+def judge_series(film: Film) -> list[Doubt]:
+    """Likewise. A doubt of a sample is one of the check that it was drawn for."""
+    doubts: dict[object, Doubt] = {}
+    for number, each in zip(film.numbers, film.compared, strict=True):
+        for doubt in judge(Facts(each.problem, each.plan, each.sample)):
+            told = replace(doubt, finding=f"Frame {number} could not be checked. {doubt.finding}")
+            doubts.setdefault(doubt.topic, doubt if doubt.topic is Topic.FIT else told)
+    for check in SERIES_CHECKS:
+        if (found := check(film)) is not None:
+            doubts.setdefault(found.topic or check, found)
     return list(doubts.values())

@@ -1,4 +1,4 @@
-"""Objects and the contest in words, for the terminal and the report alike."""
+"""Objects, the contest and lungs in words, for the terminal and the report alike."""
 
 import math
 from collections.abc import Mapping
@@ -39,3 +39,10 @@ def contest(summary: Mapping[str, Any]) -> str | None:
         f"{_NAMES[winner]}, which in log-evidence {'beat' if winner == 'objects' else 'beats'} "
         + " and ".join(margins)
     )
+
+
+def lung_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (name.replace("_", " "), _interval(**values) + " a minute" * (name == "rate"))
+        for name, values in (summary.get("lungs") or {}).items()
+    ]

@@ -1,17 +1,16 @@
 """Running a plan to its end, with a checkpoint and a progress bar."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from eitfx.base.arrays import Floats
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log, on_first_rank
+from eitfx.base.progress import bar
 from eitfx.measurements.data import Measurements
 from eitfx.sampling.checkpoint import Checkpoint
 from eitfx.sampling.estimate import Estimate
@@ -105,23 +104,15 @@ def _run(estimator: Estimator, store: Checkpoint | None, progress: bool) -> Esti
     nodes, shifts, comm = plan.nodes, len(state.tallies), plan.proposal.target.comm
     while nodes < state.nodes:
         nodes = min(2 * nodes, plan.most)
-    with tqdm(
-        initial=state.nodes * shifts,
-        total=nodes * shifts,
-        unit=" samples",
-        unit_scale=True,
-        mininterval=0.5,
-        smoothing=0,
-        file=sys.stderr,
-        disable=not progress or comm.rank > 0,
-    ) as bar:
+    first = progress and not comm.rank
+    with bar(nodes * shifts, " samples", shown=first, initial=state.nodes * shifts) as shown:
         while True:
             for done in estimator.advance(nodes, comm):
-                bar.update(done * shifts - bar.n)
+                shown.update(done * shifts - shown.n)
                 if store is not None:
                     on_first_rank(partial(store.save, state, now=done == nodes), comm)
             estimate = estimator.estimate()
             if nodes == plan.most or plan.satisfied(estimate):
                 return estimate
             nodes = min(2 * nodes, plan.most)
-            bar.total = nodes * shifts
+            shown.total = nodes * shifts

@@ -193,17 +193,29 @@ def build_phantom(
     return sigma, background
 
 
-def build_quantities(settings: Settings, domain: Domain) -> dict[str, Quantity]:
-    """The mean conductivity of each region or ball."""
-    quantities: dict[str, Quantity] = {}
+def build_swing(phantom: schema.Phantom, domain: Domain) -> Floats:
+    """The factor on the phantom's conductivity at the top of each period."""
+    swing = np.ones(len(domain.cells))
+    for inclusion in phantom.inclusions:
+        swing[_ball(domain, inclusion.center, inclusion.radius)] = inclusion.swing or 1
+    return swing
+
+
+def build_regions(settings: Settings, domain: Domain) -> dict[str, Mask]:
+    """The region or ball of each quantity."""
+    regions = {}
     for name, section in settings.quantities.items():
         with located(f"[quantities.{name}]"):
             if section.region is not None and not section.given("region"):
-                inside = region(domain, section.region)
+                regions[name] = region(domain, section.region)
             elif section.region is None and section.center and section.radius:
-                inside = _ball(domain, section.center, section.radius)
+                regions[name] = _ball(domain, section.center, section.radius)
             else:
                 raise InputError("give either region, or center and radius")
-        weights = inside * domain.volumes
-        quantities[name] = partial(np.inner, weights / weights.sum())
-    return quantities
+    return regions
+
+
+def build_quantities(settings: Settings, domain: Domain) -> dict[str, Quantity]:
+    """The mean conductivity of each."""
+    weights = {k: inside * domain.volumes for k, inside in build_regions(settings, domain).items()}
+    return {name: partial(np.inner, each / each.sum()) for name, each in weights.items()}

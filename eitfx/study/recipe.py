@@ -2,11 +2,13 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
@@ -14,15 +16,18 @@ from eitfx.base.arrays import Floats, fingerprint
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
-from eitfx.formats.measurements.reading import read_matrix, read_measurements
+from eitfx.formats.measurements.reading import read_matrix, read_measurements, read_recording
 from eitfx.formats.meshes.options import Apparatus
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import simulate
 from eitfx.geometry.domain import Domain
 from eitfx.jobs.reconstruct import reconstruct
+from eitfx.jobs.series import Job, prepare
+from eitfx.lungs.chest import Lungs
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.measurements.protocol import Protocol
+from eitfx.measurements.recording import Recording
 from eitfx.results.result import Result
 from eitfx.sampling.settings import Sampling
 from eitfx.study import builders, schema
@@ -100,7 +105,7 @@ class Recipe:
             raise InputError("there is no [phantom] to simulate; add one")
         return builders.build_phantom(self.settings, self.settings.phantom, domain)
 
-    def simulate(self, domain: Domain, fields: Sequence[Floats]) -> list[Measurements]:
+    def simulate(self, domain: Domain, fields: Iterable[Floats]) -> list[Measurements]:
         if self._contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
         model, protocol, seed = (
@@ -109,7 +114,13 @@ class Recipe:
             self.settings.noise.seed,
         )
         return [
-            simulate(model, protocol, sigma, noise=self._noise, seed=seed ^ (k << 62))
+            simulate(
+                model,
+                protocol,
+                sigma,
+                noise=self._noise,
+                seed=seed ^ (k % 2 << 62) ^ (k // 2 << 40),
+            )
             for k, sigma in enumerate(fields)
         ]
 
@@ -164,6 +175,47 @@ class Recipe:
         data, *empty = self.simulate(fine, fields)
         truth = fields[0][KDTree(fine.midpoints).query(self.domain.midpoints)[1]]
         return data, empty[0] if empty else reference, truth
+
+    def _recording(self) -> tuple[Recording, Measurements | None]:
+        """From the data's file, or else the phantom swinging; and the reference."""
+        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
+        if section.file:
+            wanted = {"variable", "frequency", "magnitudes", "first_electrode", "rate"}
+            options = section.model_dump(include=wanted, exclude_none=True)
+            path, L = self._locate(section.file), self.domain.electrodes
+            return read_recording(path, self._protocols(), electrodes=L, **options), reference
+        if not (phantom and phantom.frames and phantom.period):
+            raise InputError(
+                "there is no recording; give [data] file, --data, or a [phantom] with frames and "
+                "a period"
+            )
+        fine = self._finer(2 if self.domain.dimension == 2 else 1.5)
+        log.info("Simulating %s frames on a %s.", f"{phantom.frames:,}", fine)
+        (sigma, background), swing = self.phantom(fine), builders.build_swing(phantom, fine)
+        phases = np.pi * np.arange(phantom.frames) / (section.rate or 1) / phantom.period
+        fields = chain([background], (sigma * swing ** np.sin(phase) ** 2 for phase in phases))
+        empty, *frames = self.simulate(fine, fields)
+        rows = [frame.voltages for frame in frames]
+        recording = Recording(empty.protocol, rows, rate=section.rate, name="the simulation")
+        return recording, reference or (empty if phantom.reference else None)
+
+    def series(self) -> Job:
+        s, domain, (recording, reference) = self.settings, self.domain, self._recording()
+        return prepare(
+            self._model(domain),
+            recording,
+            frames="all" if s.data.frames is None else s.data.frames,
+            reference=reference,
+            prior=builders.build_prior(
+                s, domain, "matern" if s.prior.kind == "auto" else s.prior.kind
+            ),
+            noise=self._noise,
+            errors=s.errors,
+            sampling=self.sampling(),
+            lungs=Lungs(**s.lungs.given()) if s.lungs else None,
+            regions={k: 1.0 * mask for k, mask in builders.build_regions(s, domain).items()},
+            **s.output.given("threshold", "pixels"),
+        )
 
     def sampling(self, **changes: Any) -> Sampling:
         given = self.settings.sampling.given() | changes

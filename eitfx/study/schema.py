@@ -72,6 +72,7 @@ class Inclusion(Section):
     center: Point
     radius: Positive
     conductivity: Positive
+    swing: Positive | None = None
 
 
 class Phantom(Section):
@@ -79,6 +80,8 @@ class Phantom(Section):
     inclusions: list[Inclusion] = []
     prior_seed: Seed | None = None
     reference: bool = False
+    frames: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    period: Positive | None = None
 
 
 class Data(Section):
@@ -158,6 +161,11 @@ class Output(Section):
     pixels: Count | None = None
 
 
+class Lungs(Section):
+    front: int
+    left: int
+
+
 class Settings(Section):
     mesh: Mesh = Mesh()
     electrodes: Electrodes = Electrodes()
@@ -172,3 +180,4 @@ class Settings(Section):
     quantities: dict[str, Quantity] = {}
     output: Output = Output()
     errors: dict[str, bool | Annotated[float, Field(ge=0)]] = {}
+    lungs: Lungs | None = None

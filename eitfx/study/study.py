@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import located
 from eitfx.base.files import PathLike
+from eitfx.base.fronts import behind
 from eitfx.base.parallel import log
 from eitfx.geometry.domain import Domain
 from eitfx.measurements.data import Measurements
 from eitfx.results.pixels import of_cells
 from eitfx.results.result import Result
+from eitfx.results.series.series import SERIES, Series
 from eitfx.study.builders import prior_kind, shape_arguments
 from eitfx.study.recipe import Recipe
+from eitfx.study.series import run
 
 BUNDLED = Path(__file__).parents[1] / "studies"
 
@@ -57,15 +63,37 @@ class Study:
             )
         simulated = {} if (truth := recipe.measurements[2]) is None else {"truth": truth}
 
-        settings = recipe.settings.model_dump(exclude_none=True)
-        if recipe.settings.mesh.shape:
-            settings["mesh"] |= shape_arguments(recipe.settings)
-        for section, values in result.summary["settings"].items():
-            settings[section] = settings.get(section, {}) | values
-        settings["prior"]["kind"] = prior_kind(recipe.settings)
-        summary = result.summary | {"settings": settings, "inputs": inputs}
-        summary["notes"] = [*recipe.notes, *summary["notes"]]
+        summary = self._amended(result.summary, inputs)
+        summary["settings"]["prior"]["kind"] = prior_kind(recipe.settings)
         pixels = result.pixels
         if pixels and simulated:
             pixels = pixels | of_cells(domain, len(pixels["x"]), simulated)
         return replace(result, arrays=result.arrays | simulated, summary=summary, pixels=pixels)
+
+    def series(
+        self, folder: PathLike, *, overwrite: bool = False, progress: bool = False
+    ) -> Series:
+        """Run the study on every frame of its recording. The arguments are those of
+        `eitfx.series`."""
+        inputs = series_digest(self)
+        with located(self.path):
+            for note in (f"Following the frames on a {self.domain}.", *self._inner.notes):
+                log.info(note)
+            job, amend = self._inner.series(), partial(self._amended, inputs=inputs)
+            return run(job, Path(folder), inputs, amend, overwrite=overwrite, progress=progress)
+
+    def _amended(self, summary: Mapping[str, Any], inputs: str) -> dict[str, Any]:
+        """With the study's own settings and notes."""
+        recipe = self._inner
+        settings = recipe.settings.model_dump(exclude_none=True)
+        if recipe.settings.mesh.shape:
+            settings["mesh"] |= shape_arguments(recipe.settings)
+        for section, values in summary["settings"].items():
+            settings[section] = settings.get(section, {}) | values
+        notes = [*recipe.notes, *summary["notes"]]
+        return {**summary, "settings": settings, "inputs": inputs, "notes": notes}
+
+
+def series_digest(study: Study) -> str:
+    """Another than that of its reconstruction, so that neither replaces the other unasked."""
+    return fingerprint(SERIES, behind(study).digest)

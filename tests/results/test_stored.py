@@ -4,9 +4,10 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import FORMAT_1
+from conftest import FORMAT_1, ROOT
 
 import eitfx
+from eitfx.base.fronts import behind
 
 
 def test_format_1_opens_and_resumes(tmp_path, caplog):
@@ -21,3 +22,12 @@ def test_format_1_opens_and_resumes(tmp_path, caplog):
         np.testing.assert_allclose(values, resumed.arrays[name], atol=1e-6)
     np.testing.assert_allclose(stored.fit["predicted"], resumed.fit["predicted"], atol=1e-6)
     np.testing.assert_allclose(*(r.interval(0.5)[1].x.array for r in (stored, resumed)), atol=1e-6)
+
+
+def test_stored_objects_open():
+    result = eitfx.load(ROOT / "tests" / "stored" / "objects-1")
+    (found,), inside = result.objects, result.pixels["labels"] == 1
+    center = [result.pixels[axis][inside].mean() for axis in "xy"]
+    assert center == pytest.approx(found["center"]["mean"], abs=0.05)
+    assert behind(result).fine["median"].shape == (256, 256)
+    assert "resistive, with probability 100%" in str(result)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, svd
 from eitfx.calibration.sources.gains import by_group
 from eitfx.calibration.sources.source import Readings, Source
 from eitfx.measurements.data import Measurements
@@ -21,7 +21,7 @@ def leak_of(data: Measurements) -> Floats:
         rows, values = injection[channel == m], data.voltages[channel == m]
         currents = protocol.currents[rows]
         table[rows, m] = values - currents @ np.linalg.lstsq(currents, values, rcond=1e-8)[0]
-    _, strengths, patterns = np.linalg.svd(table, full_matrices=False)
+    _, strengths, patterns = svd(table)
     return patterns[0, channel] * (strengths[0] > 1e-8 * np.linalg.norm(data.voltages))
 
 

@@ -1,7 +1,10 @@
 """Private. The checks behind the verdict. No other code words a doubt."""
 
+from collections.abc import Callable
+
 from eitfx.base.lists import listed
-from eitfx.results.checks.check import Check
+from eitfx.results.checks.check import Check, Doubt
+from eitfx.results.checks.series import Film
 
 # Of the doubts on one topic only the first is told, so the more telling checks come first.
 CHECKS: tuple[Check, ...] = listed(
@@ -26,4 +29,12 @@ CHECKS: tuple[Check, ...] = listed(
     "fit:large_residuals",
     "fit:misfit",
     "search:crowded",
+)
+
+# A series has those too, for the frames whose full posterior it samples.
+SERIES_CHECKS: tuple[Callable[[Film], Doubt | None], ...] = listed(
+    __name__,
+    "series:spoilt",
+    "series:nonlinear",
+    "series:breathless",
 )

@@ -16,7 +16,7 @@ def contradicts(facts: Facts) -> Doubt | None:
 
 def missed(facts: Facts) -> Doubt | None:
     reference = facts.problem.calibration.reference
-    if reference is None or not reference.missed:
+    if reference is None or not facts.problem.calibration.missed:
         return None
     return model_misses(
         f"the background alone misses the reference by {reference.miss:.0%} (it is "

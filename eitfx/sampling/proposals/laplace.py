@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, svd
 from eitfx.sampling.proposals.proposal import Proposal, Target
 
 
@@ -26,7 +26,7 @@ class Laplace(Proposal):
         super().__init__(target)
         posterior, mode = target.posterior, target.mode
         self.mean = mode.point
-        self.U, self.S, Vt = np.linalg.svd(mode.jacobian / posterior.unknowns.spread)
+        self.U, self.S, Vt = svd(mode.jacobian / posterior.unknowns.spread, full=True)
         self.V = Vt.T
         root = self.V / np.hypot(1, np.pad(self.S, (0, len(Vt) - len(self.S))))
         prior = posterior.unknowns.prior

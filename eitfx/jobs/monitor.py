@@ -1,0 +1,143 @@
+"""Frames one at a time, as a device delivers them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from eitfx.base.arrays import Floats
+from eitfx.base.errors import InputError, require_positive
+from eitfx.base.fronts import behind
+from eitfx.forward.model import Model
+from eitfx.jobs.series import prepare
+from eitfx.measurements.data import Measurements, Signs
+from eitfx.measurements.noise import Noise
+from eitfx.measurements.recording import Recording
+from eitfx.priors.prior import Prior
+from eitfx.results.checks.series import WIDEST, Film
+from eitfx.results.series.frames import faults_in, images
+from eitfx.results.verdict import judge_series
+from eitfx.tracking.exact import compare, hardest
+from eitfx.tracking.gauge import places
+from eitfx.tracking.latch import Latch
+from eitfx.tracking.rig import build_rig
+from eitfx.tracking.smoothing import Filter
+from eitfx.tracking.watch import DROPPED, STATES
+
+_STEPS = 4  # of the correction; what is then left of it widens the intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What a `Monitor` makes of one.
+
+    Attributes:
+        change, std: The posterior mean and standard deviation of each cell's change of log σ.
+        state: ``"sound"``, ``"partial"``, ``"dropped"`` or ``"spoilt"``.
+        faults: The electrodes, channels and injections that were left out of it.
+        trusted: Whether the monitor has no ``doubts``, the frame is not lost, and its change is
+            not much stronger than those that were checked.
+    """
+
+    change: Floats = field(repr=False)
+    std: Floats = field(repr=False)
+    state: str
+    faults: tuple[str, ...]
+    trusted: bool
+
+
+class Monitor:
+    """Calibrates on a first ``recording``, and then takes further frames one by one.
+
+    The recording gives the noise and the sizes of all errors, so it should be like what follows: a
+    few seconds of breathing, say. ``chest`` is what ``lungs`` implies in `series`. The other
+    arguments are as there.
+
+    Attributes:
+        doubts: Every reason not to trust its frames.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        recording: Recording,
+        *,
+        reference: Measurements | None = None,
+        prior: Prior | None = None,
+        noise: Noise | None = None,
+        errors: Mapping[str, float | bool] | None = None,
+        chest: bool = False,
+    ) -> None:
+        with threadpool_limits(1):
+            job = prepare(
+                model,
+                recording,
+                reference=reference,
+                prior=prior,
+                noise=noise,
+                errors=errors,
+                chest=chest,
+            )
+            self._rig = rig = build_rig(job.inputs)
+            records = rig.take_at(job.inputs.sampled)
+            hard = hardest(np.where(records["state"] < DROPPED, records["correction"], np.nan))
+            frames = job.inputs.sampled[hard]
+            self._compared = [compare(rig, k, job.sampling, MPI.COMM_SELF) for k in frames]
+        widening = np.array([each.widening for each in self._compared])
+        film = Film(self._compared, (frames + 1).tolist(), records["state"], widening)
+        self.doubts = [*map(str, judge_series(film))]
+        self._latch = Latch(rig.bench.watch, rig.bench.sudden)
+        self._filter = Filter(rig.tracker, rig.pace)
+        self._hardest = max(each.difficulty for each in self._compared)
+
+    def __call__(self, voltages: Measurements | ArrayLike | None, *, after: float = 1) -> Frame:
+        """The next frame, from it and the earlier ones.
+
+        Args:
+            voltages: As in a row of the recording's `voltages`, with NaN for missing ones; or as
+                iterating a recording gives them; or None for a frame that was dropped.
+            after: The time since the last one, in the recording's steps between frames.
+        """
+        require_positive(after=after)
+        rig, cells = self._rig, self._rig.tracker.cells
+        row = self._row(voltages)[None]
+        records = rig.take(row, self._latch(rig.bench.gauge(row)), _STEPS)
+        z, seen = records["signals"] @ rig.tracker.reader.T, records["state"] < DROPPED
+        found = images(
+            rig, self._compared, records, self._filter.run(z, seen, np.array([after]))[0]
+        )
+        checked = (
+            records["correction"][0] < max(2 * self._hardest, 1) and found.widening[0] < WIDEST
+        )
+        return Frame(
+            found.means[0, :cells],
+            found.stds[0, :cells],
+            STATES[records["state"][0]],
+            tuple(faults_in(rig, records[0])),
+            bool(checked and seen[0] and not self.doubts),
+        )
+
+    def _row(self, voltages: Measurements | ArrayLike | None) -> Floats:
+        recording = self._rig.inputs.recording
+        row = np.full(len(protocol := recording.protocol), np.nan)
+        if isinstance(voltages, Measurements):
+            its = voltages.protocol
+            ours = np.vstack([protocol.currents, protocol.probes])
+            if ours.shape != (
+                theirs := np.vstack([its.currents, its.probes])
+            ).shape or not np.allclose(ours, theirs):
+                raise InputError("the frame has another protocol than the recording; use that one")
+            row[slice(None) if its is protocol else places(its, protocol)] = voltages.voltages
+        elif voltages is not None:
+            values = np.asarray(voltages)
+            if values.shape != row.shape or values.dtype.kind not in "iuf":
+                raise InputError(
+                    f"the frame has shape {values.shape} and type {values.dtype}; give "
+                    f"{len(row)} real voltages"
+                )
+            row = np.where(np.isfinite(values), values, np.nan)
+        return abs(row) if behind(recording).signs is Signs.NONE else row

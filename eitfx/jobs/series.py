@@ -1,0 +1,186 @@
+"""The whole job, from a recording to the numbers of a series."""
+
+import shutil
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from eitfx.base.errors import InputError, require_type
+from eitfx.base.fronts import behind
+from eitfx.base.parallel import log, on_first_rank
+from eitfx.base.progress import bar
+from eitfx.calibration.allowance import allowance
+from eitfx.calibration.sources.depth import DEPTH
+from eitfx.forward.model import Model
+from eitfx.geometry.domain import Domain, Field, region
+from eitfx.lungs.chest import Lungs, clinical_view
+from eitfx.lungs.ventilation import ventilation
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.frames import Selection, select
+from eitfx.measurements.noise import Noise
+from eitfx.measurements.recording import Recording
+from eitfx.priors.basis import LogLinear
+from eitfx.priors.laws import NORMAL
+from eitfx.priors.matern import GaussianPrior
+from eitfx.priors.prior import Prior
+from eitfx.results.checks.series import Film
+from eitfx.results.series.summary import summarise_series
+from eitfx.results.series.writing import write_breaths, write_frames
+from eitfx.sampling.settings import Sampling
+from eitfx.tracking.exact import Compared, compare, hardest
+from eitfx.tracking.records import Records
+from eitfx.tracking.rig import Inputs, build_rig
+from eitfx.tracking.watch import DROPPED
+
+_COLUMNS = (
+    "frame",
+    "time",
+    "state",
+    "left_out",
+    "peak",
+    "correction",
+    "error",
+    "widening",
+    "faults",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """The ``inputs``, the names of their ``curves``, and the rest of what a user has asked for."""
+
+    inputs: Inputs
+    curves: tuple[str, ...]
+    sampling: Sampling
+    lungs: Lungs | None
+    level: float
+
+
+def prepare(
+    model: Model,
+    recording: Recording,
+    *,
+    frames: Selection = "all",
+    reference: Measurements | None = None,
+    prior: Prior | None = None,
+    noise: Noise | None = None,
+    errors: Mapping[str, float | bool] | None = None,
+    sampling: Sampling | None = None,
+    lungs: Lungs | None = None,
+    regions: Mapping[str, Field] | None = None,
+    level: float = 0.95,
+    chest: bool = False,
+) -> Job:
+    """Check what a user has given; see `series`."""
+    require_type(Model, model=model)
+    require_type(Recording, recording=recording)
+    require_type(Measurements, reference=reference)
+    require_type(Prior, prior=prior)
+    require_type(Noise, noise=noise)
+    require_type(Sampling, sampling=sampling)
+    require_type(Lungs, lungs=lungs)
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}; give a probability, such as 0.95")
+    field = behind(prior or GaussianPrior(model.domain))
+    if field.domain is not model.domain:
+        raise InputError("the prior and the model are on different domains; build both on one")
+    if not (isinstance(field.contrast, LogLinear) and field.law is NORMAL):
+        raise InputError(
+            'a series needs a Gaussian field as its prior; leave it out, or use kind = "matern"'
+        )
+    allowed = allowance(errors or {})
+    if lungs is not None:
+        clinical_view(model.domain, lungs)
+        if not recording.rate:
+            raise InputError(
+                f"{recording.name}: breaths need its frames a second; give [data] rate"
+            )
+    if chest := chest or lungs is not None:
+        # A slice through a chest is what is wanted, and its unevenness stands in for the depth.
+        allowed = replace(allowed, model=tuple(s for s in allowed.model if s.name != DEPTH.name))
+
+    curves = {"mean": _weights(model.domain, "mean", 1.0)}
+    for name, where in (regions or {}).items():
+        if name.partition("_")[0] in ("mean", "peak") or name in _COLUMNS or "/" in name:
+            raise InputError(f"'{name}' cannot name a column of frames.csv; rename that region")
+        curves[name] = _weights(model.domain, name, where)
+    at, rows = np.unique(select(frames, len(recording))), np.array([*curves.values()])
+    inputs = Inputs(model, recording, at, reference, field, noise, allowed, rows, chest)
+    return Job(inputs, tuple(curves), sampling or Sampling(), lungs, level)
+
+
+def _weights(domain: Domain, name: str, where: Field) -> np.ndarray:
+    weights = domain.volumes * (
+        region(domain, where) if isinstance(where, str) else domain.values(where)
+    )
+    if not weights.sum() > 0:
+        raise InputError(f"the region '{name}' has no cells; move or enlarge it")
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """Every frame is in the ``records``, and the hardest have been ``compared``."""
+
+    job: Job
+    records: Records
+    compared: list[Compared]
+    began: float
+
+
+def track(job: Job, path: Path, *, overwrite: bool, progress: bool, comm: MPI.Intracomm) -> Tracked:
+    """Calibrate once, correct every frame into the checkpoint at ``path``, and check a few."""
+    began, count = time.perf_counter(), len(job.inputs.at)
+    on_first_rank(lambda: _require_space(path.parent, job.inputs), comm)
+    log.info("Calibrating for %s frames.", f"{count:,}")
+    records = Records(path, rig := build_rig(job.inputs))
+    with bar(count, " frames", shown=progress and not comm.rank, desc="Correcting") as shown:
+        for done in records.fill(overwrite, comm):
+            shown.update(done - shown.n)
+
+    def difficulties() -> np.ndarray:
+        parts = (records[span] for span in records.spans())
+        return np.concatenate(
+            [np.where(r["state"] < DROPPED, r["correction"], np.nan) for r in parts]
+        )
+
+    frames = on_first_rank(lambda: hardest(difficulties()), comm)
+    return Tracked(job, records, [compare(rig, k, job.sampling, comm) for k in frames], began)
+
+
+def write_numbers(tracked: Tracked, folder: Path, *, progress: bool) -> dict[str, Any]:
+    """Smooth in time, write all but the summary, and return that. For the first rank alone."""
+    job, records, rig = tracked.job, tracked.records, tracked.records.rig
+    with bar(records.count, " frames", shown=progress, desc="Writing") as shown:
+        written = write_frames(folder, records, tracked.compared, job.curves, shown.update)
+    seen = written.state < DROPPED
+    breathing = None
+    if job.lungs:
+        breathing = ventilation(records, job.lungs, written.change, seen, job.level)
+    if breathing:
+        write_breaths(folder, breathing)
+    numbers = [int(job.inputs.at[each.frame]) + 1 for each in tracked.compared]
+    film = Film(tracked.compared, numbers, written.state, written.widening, job.lungs, breathing)
+    summary = summarise_series(rig, film, written, job.level)
+    for warning in summary["warnings"]:
+        if warning not in behind(job.inputs.model).warnings:  # those were logged when it was built
+            log.warning(warning)
+    return summary | {"seconds": time.perf_counter() - tracked.began}
+
+
+def _require_space(folder: Path, inputs: Inputs) -> None:
+    needed, free = (
+        8 * len(inputs.at) * len(inputs.model.domain.cells),
+        shutil.disk_usage(folder).free,
+    )
+    if needed > free:
+        raise InputError(
+            f"{folder}: the series takes {needed / 1e9:.1f} GB, and {free / 1e9:.1f} are free; use "
+            "another disk, a coarser mesh or fewer frames"
+        )

@@ -1,0 +1,69 @@
+"""What only a series can get wrong."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.lungs.chest import Lungs
+from eitfx.lungs.ventilation import Ventilation
+from eitfx.results.checks.check import Doubt, model_misses
+from eitfx.tracking.exact import Compared
+from eitfx.tracking.watch import DROPPED, SPOILT
+
+WIDEST = 2.0  # intervals that need a larger factor are no longer a picture of the posterior
+_MANY_SPOILT, _MANY_LOST = 0.2, 0.5
+_FASTEST = 100  # breaths a minute
+
+
+@dataclass(frozen=True)
+class Film:
+    """The frames that were ``compared``, and their ``numbers``; every frame's ``state`` and
+    ``widening``; and for ``lungs``, their ``ventilation`` if there is any."""
+
+    compared: Sequence[Compared]
+    numbers: Sequence[int]
+    state: np.ndarray
+    widening: Floats
+    lungs: Lungs | None = None
+    ventilation: Ventilation | None = None
+
+
+def nonlinear(film: Film) -> Doubt | None:
+    if not (count := int((film.widening > WIDEST).sum())):
+        return None
+    return Doubt(
+        f"APPROXIMATION: {count:,} of {len(film.state):,} frames change too strongly for a series, "
+        f"and their intervals had to be widened up to {film.widening.max():.1f} times.",
+        "The column widening of frames.csv says which. Use reconstruct for those.",
+    )
+
+
+def spoilt(film: Film) -> Doubt | None:
+    if (share := np.mean(film.state == SPOILT)) > _MANY_SPOILT:
+        return model_misses(
+            f"{share:.0%} of the frames look like noise, and not like any change in the body",
+            "Check the contacts, the electrodes' order, and that the reference belongs to them.",
+        )
+    if (share := np.mean(film.state >= DROPPED)) > _MANY_LOST:
+        return Doubt(
+            f"{share:.0%} of the frames are lost.", "Pick a better part with [data] frames."
+        )
+    return None
+
+
+def breathless(film: Film) -> Doubt | None:
+    if film.lungs is None:
+        return None
+    if film.ventilation is None:
+        return Doubt(
+            "No two breaths in a row were found, so there are no measures of the lungs.",
+            "Use a longer recording, or leave out [lungs].",
+        )
+    if (rate := film.ventilation.overall["rate"]["mean"]) > _FASTEST:
+        return Doubt(
+            f"What is taken for breathing has {rate:.0f} cycles a minute, and may be the heart.",
+            "Check [data] rate, and that the subject breathes in these frames.",
+        )
+    return None

@@ -1,0 +1,1 @@
+"""Private. What a recording has shown, as it is stored, judged and loaded."""

@@ -1,0 +1,102 @@
+"""What `series` returns. The frames stay in their file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.base.errors import InputError
+from eitfx.geometry.domain import Domain
+from eitfx.measurements.frames import Selection, select
+from eitfx.results.meshes import stored_domain
+from eitfx.results.wording import lung_rows
+
+SERIES, FILE = "series", "series.h5"
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except (OSError, KeyError, IndexError):
+        raise InputError(f"{path.name} is missing or damaged; run the series again") from None
+
+
+@dataclass(frozen=True)
+class Store:
+    """The file, and where each of the domain's cells stands in it."""
+
+    path: Path
+    order: Ints
+
+    def read(self, name: str, frames: Ints, cells: Ints | slice = slice(None)) -> Floats:
+        with _opened(self.path) as file:
+            rows, columns = file[name], self.order[cells]
+            return np.array([rows[k][columns] for k in frames.tolist()])
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The posterior of each frame's change of log conductivity since the reference.
+
+    Attributes:
+        domain: Where it lives.
+        summary: The content of ``summary.json``.
+        frames: The numeric columns of ``frames.csv``, with ``state`` as a number.
+        breaths: The columns of ``breaths.csv``, if breaths were sought and found.
+        tidal: Likewise the ``mean`` and ``std`` of the mean tidal image, in each cell.
+    """
+
+    domain: Domain
+    summary: dict[str, Any] = field(repr=False)
+    frames: dict[str, np.ndarray] = field(repr=False)
+    breaths: dict[str, np.ndarray] = field(repr=False)
+    tidal: dict[str, np.ndarray] = field(repr=False)
+    _inner: Store = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.frames["time"])
+
+    def change(self, frames: Selection = "all") -> Floats:
+        """The posterior means, ``(frames, cells)``. ``frames`` count from 1 within the series:
+        ``7``, ``"1-20"``, ``"all"``, or a list."""
+        return self._inner.read("change", select(frames, len(self)))
+
+    def std(self, frames: Selection = "all") -> Floats:
+        """Their standard deviations."""
+        return self._inner.read("std", select(frames, len(self)))
+
+    def __str__(self) -> str:
+        s = self.summary
+        states = ", ".join(f"{count:,} {name}" for name, count in s["states"].items() if count)
+        worst, largest = min(s["checks"], key=lambda each: each["held"]), s["error_budget"][0]
+        lines = [
+            s["verdict"],
+            f"  frames        {states}",
+            f"  checked       against {len(s['checks'])} full posteriors, of which the 95% "
+            f"intervals held {worst['held']:.0%} or more before any widening",
+            f"  limited by    {largest['source']}, {largest['share']:.0%} of all error",
+            *(f"  {name:<22}{text}" for name, text in lung_rows(s)),
+            f"  time          {s['seconds']:.1f} s",
+        ]
+        return "\n".join([*lines, s["notice"]] if "notice" in s else lines)
+
+
+def open_series(folder: Path, summary: dict[str, Any]) -> Series:
+    with _opened(path := folder.absolute() / FILE) as file:
+        mesh = {name: values[()] for name, values in file["mesh"].items()}
+        domain, order = stored_domain(
+            mesh | {"region_names": file["mesh/region_names"].asstr()[()]}
+        )
+        frames, breaths, tidal = (
+            {name: values[()] for name, values in file.get(group, {}).items()}
+            for group in ("frames", "breaths", "tidal")
+        )
+    tidal = {name: values[order] for name, values in tidal.items()}
+    return Series(domain, summary, frames, breaths, tidal, Store(path, order))

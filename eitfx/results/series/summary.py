@@ -1,0 +1,126 @@
+"""The content of a series' ``summary.json``."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from eitfx.base.arrays import Ints
+from eitfx.calibration.budget import error_budget
+from eitfx.lungs.chest import NOTICE
+from eitfx.results.checks.check import Facts
+from eitfx.results.checks.series import Film
+from eitfx.results.result import FORMAT
+from eitfx.results.series.series import SERIES
+from eitfx.results.series.writing import Written
+from eitfx.results.summary import calibration_of, settings_of, versions, warnings_of
+from eitfx.results.verdict import judge_series
+from eitfx.tracking.rig import Rig
+from eitfx.tracking.watch import DROPPED, PARTIAL, SPOILT, STATES
+
+_TOLD = 6  # faults, and spans of frames, in words; frames.csv has them all
+_VERDICTS = {True: "This series can be trusted.", False: "Do not trust this series."}
+
+
+def summarise_series(rig: Rig, film: Film, written: Written, level: float) -> dict[str, Any]:
+    inputs, first = rig.inputs, film.compared[0]
+    facts, doubts = Facts(first.problem, first.plan, first.sample), [*map(str, judge_series(film))]
+    faults = _faults(rig, written)
+    settings = settings_of(facts, inputs.noise) | {"output": {"level": level}}
+    prior = rig.bench.linear.calibration.unknowns.prior
+    settings["prior"] = prior.contrast.settings | {"terms": prior.terms}
+    if prior.contrast.tunable:
+        settings["prior"]["std"] = float(rig.tracker.sizes.scales[0])
+    summary = {
+        "format": FORMAT,
+        "kind": SERIES,
+        "verdict": _VERDICTS[not doubts],
+        "trusted": not doubts,
+        "doubts": doubts,
+        "warnings": [*doubts, *warnings_of(facts), *_warnings(rig, written, faults)],
+        "notes": _notes(rig),
+        "frames": len(inputs.at),
+        "rate": 1 / inputs.interval if inputs.recording.rate else None,
+        "states": dict(zip(STATES, np.bincount(written.state, minlength=4).tolist(), strict=True)),
+        "faults": faults,
+        "checks": [
+            {"frame": number, "correction": each.difficulty, "error": each.error, "held": each.held}
+            | {"widening": each.widening, "ess": each.sample.estimate.ess}
+            for number, each in zip(film.numbers, film.compared, strict=True)
+        ],
+        "time_scale": 2 * inputs.interval / rig.pace,
+        "calibration": calibration_of(first.problem),
+        "error_budget": [
+            *map(asdict, error_budget(rig.bench.jitter.budget, rig.tracker.sizes.budget))
+        ],
+        "settings": settings,
+        "versions": versions(),
+        "processes": first.plan.proposal.target.comm.size,
+    }
+    if film.lungs:
+        settings["lungs"] = asdict(film.lungs)
+        summary |= {"lungs": film.ventilation and film.ventilation.overall, "notice": NOTICE}
+    return summary
+
+
+def _faults(rig: Rig, written: Written) -> list[dict[str, Any]]:
+    numbers = rig.inputs.at + 1
+    found = [
+        {"kind": kind, "number": number, "description": description, "frames": count}
+        | {"first": int(numbers[first]), "last": int(numbers[last])}
+        for (kind, number, description), (count, first, last) in zip(
+            rig.bench.watch.faults, written.faults.tolist(), strict=True
+        )
+        if count
+    ]
+    return sorted(found, key=lambda fault: -fault["frames"])
+
+
+def _spans(numbers: Ints) -> str:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    words = [f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs[:_TOLD]]
+    return ", ".join(words) + " and more" * (len(runs) > _TOLD)
+
+
+def _warnings(rig: Rig, written: Written, faults: list[dict[str, Any]]) -> list[str]:
+    warnings, numbers = [], rig.inputs.at + 1
+    for fault in faults[:_TOLD]:
+        when = f"frame {fault['first']}"
+        if fault["frames"] > 1:
+            when = f"{fault['frames']:,} frames from {fault['first']} to {fault['last']}"
+        warnings.append(
+            f"In {when}, {fault['description']} looks "
+            f"{'loose' if fault['kind'] == 'electrode' else 'bad'}; the readings that depend on it "
+            "are left out there."
+        )
+    if len(faults) > _TOLD:
+        warnings.append(f"frames.csv has {len(faults) - _TOLD} briefer faults too.")
+    for state, what in ((DROPPED, "dropped, or lack most readings"), (SPOILT, "spoilt by noise")):
+        if (which := numbers[written.state == state]).size:
+            warnings.append(
+                f"Frames that are {what}: {_spans(which)}. Their pictures come from their "
+                "neighbours, with wider intervals."
+            )
+    late = (rig.inputs.steps[1:] > 1.5) & (np.diff(numbers) == 1)
+    if late.any():
+        lost = round(float((rig.inputs.steps[1:][late] - 1).sum()))
+        warnings.append(
+            f"By the times, about {lost:,} frames were dropped, before these: "
+            f"{_spans(numbers[1:][late])}."
+        )
+    if (partial := numbers[written.state == PARTIAL]).size and not faults:
+        warnings.append(
+            f"Frames with missing or wild readings, which are left out: {_spans(partial)}."
+        )
+    return warnings
+
+
+def _notes(rig: Rig) -> list[str]:
+    inputs = rig.inputs
+    notes = [*inputs.model.domain.notes, *rig.bench.linear.calibration.notes]
+    if inputs.reference is None:
+        notes = [note for note in notes if not note.startswith("In the reference")]
+        notes.append(f"The reference is the mean of {rig.repeats:,} sound frames of the recording.")
+    if not inputs.recording.rate:
+        notes.append("The rate is not known, so time is in frames; [data] rate would give seconds.")
+    return notes

@@ -1,0 +1,124 @@
+"""``series.h5``, the XDMF file that plays it, and the tables. A few frames at a time."""
+
+import csv
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from eitfx.base.arrays import Floats
+from eitfx.geometry.domain import Domain
+from eitfx.lungs.ventilation import Ventilation
+from eitfx.results.meshes import mesh_arrays
+from eitfx.results.result import FORMAT
+from eitfx.results.series.frames import columns, faults_in, images
+from eitfx.results.series.series import FILE
+from eitfx.tracking.exact import Compared
+from eitfx.tracking.records import Records
+from eitfx.tracking.watch import STATES
+
+FILES = (FILE, "series.xdmf", "frames.csv", "breaths.csv")
+_LENGTH = 512  # frames that are smoothed together
+
+
+@dataclass(frozen=True)
+class Written:
+    """For each frame its ``state``, mean ``change`` and ``widening``; and for each of the watch's
+    ``faults`` the number of frames that have it, the first and the last."""
+
+    state: np.ndarray
+    change: Floats
+    widening: Floats
+    faults: np.ndarray
+
+
+def write_frames(
+    folder: Path,
+    records: Records,
+    compared: Sequence[Compared],
+    curves: Sequence[str],
+    advance: Callable[[int], object],
+) -> Written:
+    rig, count, domain = records.rig, records.count, records.rig.inputs.model.domain
+    cells, faults = len(domain.cells), np.tile([0, count, 0], (len(rig.bench.watch.faults), 1))
+    with (
+        h5py.File(folder / FILE, "w", locking=False) as file,
+        (folder / "frames.csv").open("w", newline="", encoding="utf-8") as text,
+    ):
+        _write_mesh(file, domain)
+        file["time"], table, rows = (
+            rig.inputs.times,
+            file.create_group("frames", True),
+            csv.writer(text),
+        )
+        change, std = (file.create_dataset(n, (count, cells), "<f4") for n in ("change", "std"))
+        for span in records.spans(_LENGTH):
+            found = images(rig, compared, own := records[span], records.belief(span))
+            change[span], std[span] = found.means[:, :cells], found.stds[:, :cells]
+            values = columns(rig, span, own, found, curves)
+            for name, column in values.items():
+                table.require_dataset(name, (count,), column.dtype)[span] = column
+            words = {name: _words(name, column) for name, column in values.items()}
+            words["state"] = [STATES[k] for k in own["state"]]
+            words["faults"] = [""] * len(own)
+            for t, k in np.argwhere(own["faults"]).tolist():
+                words["faults"][t] = "; ".join(faults_in(rig, own[t]))
+                faults[k] = faults[k, 0] + 1, min(faults[k, 1], span.start + t), span.start + t
+            rows.writerows([[*words]] * (not span.start) + [*zip(*words.values(), strict=True)])
+            advance(len(own))
+        state, mean, widening = (table[name][()] for name in ("state", curves[0], "widening"))
+    _write_xdmf(folder / "series.xdmf", domain, rig.inputs.times)
+    return Written(state, mean, widening, faults)
+
+
+def write_breaths(folder: Path, found: Ventilation) -> None:
+    with h5py.File(folder / FILE, "a", locking=False) as file:
+        file.create_group("breaths", True).update(found.breaths)
+        file["tidal/mean"], file["tidal/std"] = found.tidal
+    with (folder / "breaths.csv").open("w", newline="", encoding="utf-8") as text:
+        words = (_words(name, column) for name, column in found.breaths.items())
+        csv.writer(text).writerows([found.breaths, *zip(*words, strict=True)])
+
+
+def _words(name: str, column: np.ndarray) -> list[str]:
+    form = ".12g" if name in ("frame", "time", "start", "end") else ".5g"
+    return [format(value, form) for value in column.tolist()]
+
+
+def _write_mesh(file: h5py.File, domain: Domain) -> None:
+    file.attrs["format"] = FORMAT
+    file["midpoints"], file["volumes"] = domain.midpoints, domain.volumes
+    mesh: Mapping[str, object] = (arrays := mesh_arrays(domain)[0])
+    arrays["region_names"] = np.array(arrays["region_names"].tolist(), dtype=h5py.string_dtype())
+    file.create_group("mesh").update(mesh)
+
+
+def _write_xdmf(path: Path, domain: Domain, times: Floats) -> None:
+    (cells, corners), d = domain.cells.shape, domain.dimension
+
+    def item(name: str, shape: str, kind: str) -> str:
+        return f'<DataItem Dimensions="{shape}" {kind} Format="HDF">{FILE}:/{name}</DataItem>'
+
+    double, single = (f'NumberType="Float" Precision="{size}"' for size in (8, 4))
+    mesh = (
+        f'<Topology TopologyType="{"Triangle" if d == 2 else "Tetrahedron"}" '
+        f'NumberOfElements="{cells}">'
+        + item("mesh/cells", f"{cells} {corners}", 'NumberType="Int" Precision="8"')
+        + f'</Topology><Geometry GeometryType="{"XYZ"[:d]}">'
+        + item("mesh/points", f"{len(domain.points)} {d}", double)
+        + "</Geometry>"
+    )
+    fields = "".join(
+        f'<Attribute Name="{name}" Center="Cell"><DataItem ItemType="HyperSlab" '
+        f'Dimensions="1 {cells}"><DataItem Dimensions="3 2" Format="XML">{{0}} 0 1 1 1 {cells}'
+        f"</DataItem>{item(name, f'{len(times)} {cells}', single)}</DataItem></Attribute>"
+        for name in ("change", "std")
+    )
+    with path.open("w", encoding="ascii") as file:
+        file.write('<?xml version="1.0"?>\n<Xdmf Version="2.0"><Domain>\n')
+        file.write('<Grid Name="series" GridType="Collection" CollectionType="Temporal">\n')
+        for k, time in enumerate(times):
+            file.write(f'<Grid><Time Value="{time:.12g}"/>{mesh}{fields.format(k)}</Grid>\n')
+        file.write("</Grid></Domain></Xdmf>\n")

@@ -1,0 +1,110 @@
+"""A recording to a folder: the job, its numbers and its report."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from threadpoolctl import threadpool_limits
+
+from eitfx.base.files import PathLike
+from eitfx.base.locks import claimed
+from eitfx.base.parallel import WORLD, on_first_rank, speaking_for
+from eitfx.forward.model import Model
+from eitfx.geometry.domain import Field
+from eitfx.jobs.series import Job, prepare, track, write_numbers
+from eitfx.lungs.chest import Lungs
+from eitfx.measurements.data import Measurements
+from eitfx.measurements.frames import Selection
+from eitfx.measurements.noise import Noise
+from eitfx.measurements.recording import Recording
+from eitfx.priors.prior import Prior
+from eitfx.report import pictures
+from eitfx.report.folder import put, require_free
+from eitfx.results.series.series import Series, open_series
+from eitfx.results.stored import SUMMARY, read_summary, write_json
+from eitfx.sampling.settings import Sampling
+
+CHECKPOINT = "checkpoint.frames"
+
+
+def series(
+    model: Model,
+    recording: Recording,
+    folder: PathLike,
+    *,
+    frames: Selection = "all",
+    reference: Measurements | None = None,
+    prior: Prior | None = None,
+    noise: Noise | None = None,
+    errors: Mapping[str, float | bool] | None = None,
+    sampling: Sampling | None = None,
+    lungs: Lungs | None = None,
+    regions: Mapping[str, Field] | None = None,
+    level: float = 0.95,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: MPI.Intracomm = WORLD,
+) -> Series:
+    """The posterior of every frame's change since a reference, written to ``folder``.
+
+    Args:
+        frames: Which, counted from 1: ``"1-200"``, a list, or ``"all"``.
+        reference: By default, the mean of those frames that are sound.
+        prior: A `GaussianPrior`, which is the default, or a normal `BasisPrior`.
+        noise: In one frame. By default it is measured between frames.
+        sampling: Of the full posteriors that the hardest frames are checked against.
+        lungs: Asks for breaths, and the measures of ventilation.
+        regions: Each gets a curve of its mean change. It is the name of one of the domain's, or
+            weights as `Domain.values` takes them.
+        level: The probability in the intervals of the lungs and the bands of the curves.
+        overwrite: Replace another run's results or checkpoint. Those of an interrupted run of the
+            same inputs are resumed.
+
+    The other arguments are those of `reconstruct`.
+    """
+    job = prepare(
+        model,
+        recording,
+        frames=frames,
+        reference=reference,
+        prior=prior,
+        noise=noise,
+        errors=errors,
+        sampling=sampling,
+        lungs=lungs,
+        regions=regions,
+        level=level,
+    )
+    return run(job, Path(folder), overwrite=overwrite, progress=progress, comm=comm)
+
+
+def run(
+    job: Job,
+    folder: Path,
+    inputs: str | None = None,
+    amend: Callable[[dict[str, Any]], dict[str, Any]] = dict,
+    *,
+    overwrite: bool,
+    progress: bool,
+    comm: MPI.Intracomm = WORLD,
+) -> Series:
+    """A study has a digest of its ``inputs``, and has more to say in the summary."""
+
+    def numbers(stage: Path) -> None:
+        write_json(stage / SUMMARY, amend(write_numbers(tracked, stage, progress=progress)))
+
+    with threadpool_limits(1), speaking_for(comm), ExitStack() as held:
+        if not overwrite:
+            on_first_rank(lambda: require_free(folder, SUMMARY, inputs), comm)
+        on_first_rank(lambda: held.enter_context(claimed(folder, wait=False)), comm)
+        tracked = track(job, folder / CHECKPOINT, overwrite=overwrite, progress=progress, comm=comm)
+        stale = pictures.OF_RESULT
+        on_first_rank(
+            lambda: put(folder, numbers, SUMMARY, inputs, stale, overwrite=overwrite), comm
+        )
+        found = open_series(folder, read_summary(folder))
+        on_first_rank(lambda: pictures.draw_all(folder, pictures.of_series(found, folder)), comm)
+    return found

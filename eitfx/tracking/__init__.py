@@ -1,0 +1,1 @@
+"""Private. A posterior for every frame of a recording, from one calibration."""
