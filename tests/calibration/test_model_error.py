@@ -8,6 +8,7 @@ from conftest import CASES, ROOT, ball, inclusions
 
 import eitfx
 from eitfx.base.fronts import behind
+from eitfx.calibration.plausibility import plausible
 
 LAPLACE = eitfx.Sampling(proposal="laplace")
 ADJACENT = eitfx.Protocol.named(16, "adjacent", "adjacent")
@@ -72,6 +73,17 @@ def test_a_slice_of_the_honesty_benchmark(honesty):
     assert np.mean(covered) > 0.92
     assert np.mean(width) < 0.6  # release 1.0 has about 0.8
     assert not any(chopped + objects + false_faults)
+
+
+@pytest.mark.parametrize("limit", [0.3, np.inf])
+def test_readings_beyond_the_voltmeters_range_are_left_out(limit):
+    model = eitfx.Model(eitfx.disk(1.0, electrodes=32, size=0.15), 0.01)
+    protocol, R = eitfx.Protocol.named(32, "skip-4", "skip-4"), model.resistance(1.0)
+    true = protocol.readings(R)
+    cap = limit * abs(true).max()
+    data, warnings = plausible(model, eitfx.Measurements(protocol, true.clip(-cap, cap)), R)
+    np.testing.assert_array_equal(data.voltages, true[abs(true) < np.pi / 4 * cap])
+    assert ["saturated" in text for text in warnings] == [True] * (limit < 1)
 
 
 def test_a_gain_for_each_reading_is_named_and_can_be_divided_out():

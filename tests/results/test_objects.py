@@ -162,6 +162,14 @@ def test_objects_that_one_search_alone_has_found_are_doubted(agreed):
     assert ("Only one of 9" in str(doubt)) == (agreed == 1)
 
 
+def test_an_object_on_a_strong_field_is_doubted(lab):
+    def truth(x):
+        return ball(*PLASTIC)(x) * np.exp(np.sin(2 * x[0] + x[1]))
+
+    doubts = lab(truth, prior=eitfx.ObjectPrior, sampling=LAPLACE).summary["doubts"]
+    assert "need a strong smooth field" in doubts[-1]
+
+
 def test_chains_that_have_not_mixed_go_on_and_resume_to_the_same_numbers(
     lab, tmp_path, monkeypatch
 ):

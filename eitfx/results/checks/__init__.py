@@ -29,6 +29,7 @@ CHECKS: tuple[Check, ...] = listed(
     "fit:large_residuals",
     "fit:misfit",
     "search:crowded",
+    "search:not_faint",
 )
 
 # A series has those too, for the frames whose full posterior it samples.

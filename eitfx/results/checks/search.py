@@ -2,6 +2,8 @@
 
 from eitfx.results.checks.check import Doubt, Facts, Topic
 
+_FAINT = 0.3  # the field's standard deviation, beyond which it draws as much as a weak object
+
 
 def alone(facts: Facts) -> Doubt | None:
     if (found := facts.problem.outcome.objects) is None or found.agreed > 1:
@@ -22,5 +24,23 @@ def crowded(facts: Facts) -> Doubt | None:
     return Doubt(
         f"It takes all the {scene.slots} objects that the prior allows, so there may be more.",
         'Raise [prior] most with kind = "objects", or use kind = "matern".',
+        Topic.FIT,
+    )
+
+
+def not_faint(facts: Facts) -> Doubt | None:
+    problem = facts.problem
+    scene = problem.posterior.unknowns.prior.scene
+    if (
+        scene is None
+        or scene.stated
+        or scene.std < _FAINT
+        or not len(scene.cast(problem.mode.point))
+    ):
+        return None
+    return Doubt(
+        "The objects need a strong smooth field beside them, so they may be only parts of "
+        "something else, such as a ring.",
+        'Compare with [prior] kind = "matern". If the body is that uneven, state [prior] std.',
         Topic.FIT,
     )
