@@ -29,6 +29,7 @@ from eitfx.tracking.smoothing import Filter
 from eitfx.tracking.watch import DROPPED, STATES
 
 _STEPS = 4  # of the correction; what is then left of it widens the intervals
+_FAR = 5  # times the strongest frame that the errors were sized on
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,8 @@ class Monitor:
         self._latch = Latch(rig.bench.watch, rig.bench.sudden)
         self._filter = Filter(rig.tracker, rig.pace)
         self._hardest = max(each.difficulty for each in self._compared)
+        strengths = rig.tracker.strengths(records["signals"] @ rig.tracker.reader.T)
+        self._strongest = _FAR * float(strengths.max())
 
     def __call__(self, voltages: Measurements | ArrayLike | None, *, after: float = 1) -> Frame:
         """The next frame, from it and the earlier ones.
@@ -107,12 +110,10 @@ class Monitor:
         row = self._row(voltages)[None]
         records = rig.take(row, self._latch(rig.bench.gauge(row)), _STEPS)
         z, seen = records["signals"] @ rig.tracker.reader.T, records["state"] < DROPPED
-        found = images(
-            rig, self._compared, records, self._filter.run(z, seen, np.array([after]))[0]
-        )
-        checked = (
-            records["correction"][0] < max(2 * self._hardest, 1) and found.widening[0] < WIDEST
-        )
+        belief = self._filter.run(z, seen, np.array([after]))[0]
+        found = images(rig, self._compared, records, belief)
+        checked = records["correction"][0] < max(2 * self._hardest, 1)
+        checked &= found.widening[0] < WIDEST and belief.strength[0] < self._strongest
         return Frame(
             found.means[0, :cells],
             found.stds[0, :cells],

@@ -97,7 +97,7 @@ def prepare(
     allowed = allowance(errors or {})
     if lungs is not None:
         clinical_view(model.domain, lungs)
-        if not recording.rate:
+        if recording.times is None or not np.nanmax(recording.times) > 0:
             raise InputError(
                 f"{recording.name}: breaths need its frames a second; give [data] rate"
             )
@@ -138,7 +138,7 @@ def track(job: Job, path: Path, *, overwrite: bool, progress: bool, comm: MPI.In
     """Calibrate once, correct every frame into the checkpoint at ``path``, and check a few."""
     began, count = time.perf_counter(), len(job.inputs.at)
     on_first_rank(lambda: _require_space(path.parent, job.inputs), comm)
-    log.info("Calibrating for %s frames.", f"{count:,}")
+    log.info("Calibrating.")
     records = Records(path, rig := build_rig(job.inputs))
     with bar(count, " frames", shown=progress and not comm.rank, desc="Correcting") as shown:
         for done in records.fill(overwrite, comm):

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints, systematic
+from eitfx.base.errors import SolverError
 from eitfx.base.parallel import log, silently
 from eitfx.calibration.contest import Outcome
 from eitfx.calibration.fit import measure_fit
@@ -65,10 +66,18 @@ def compare(rig: Rig, frame: int, sampling: Sampling, comm: MPI.Intracomm) -> Co
     std = tracker.stds(shrink, width, record["gone"]) * np.hypot(1, record["left"])
 
     kept, start = np.flatnonzero(~record["gone"][0]), tracker.gain @ s[0] / width
-    problem = _problem(rig, rig.bench.gauge(rig.inputs.rows(at))[0], kept, float(width[0]), start)
-    with silently():
-        plan = make_plan(problem, sampling, comm)
-        sample = draw_sample(plan, {}, None, progress=False)
+    try:
+        problem = _problem(
+            rig, rig.bench.gauge(rig.inputs.rows(at))[0], kept, float(width[0]), start
+        )
+        with silently():
+            plan = make_plan(problem, sampling, comm)
+            sample = draw_sample(plan, {}, None, progress=False)
+    except SolverError:
+        raise SolverError(
+            f"frame {rig.inputs.at[frame] + 1} has no posterior that can be sampled; if it is "
+            "damaged, leave it out with [data] frames"
+        ) from None
 
     volumes = rig.inputs.model.domain.volumes
     cells = systematic(volumes / volumes.sum(), 2048)

@@ -7,7 +7,7 @@ before, all else is at rest.
 import numpy as np
 
 from eitfx.base.arrays import Floats, Mask
-from eitfx.tracking.watch import Watch
+from eitfx.tracking.watch import DROPPED, Watch
 
 _BACK = 0.35  # of a fault, or of its χ²: with less left it has gone
 
@@ -21,7 +21,7 @@ class Latch:
 
     def __call__(self, signals: Floats) -> Mask:
         """Which of the watch's faults each frame has."""
-        at = np.flatnonzero(np.isnan(signals).mean(axis=1) <= 0.5)
+        at = np.flatnonzero(self._watch(signals).state < DROPPED)
         frames = np.vstack([self._last, signals[at]])
         held = np.zeros((len(signals), len(self._watch.faults)), dtype=bool)
         held[:, [*self._onsets]], self._last = True, frames[-1]

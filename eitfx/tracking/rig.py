@@ -84,20 +84,29 @@ class Inputs:
         return int(whole[np.argsort(distances)[len(whole) // 4]])
 
     @cached_property
+    def clock(self) -> Floats | None:
+        """The seconds of all the recording's frames. Those that do not always rise, as from a
+        coarse clock, are spread evenly."""
+        times = self.recording.times
+        if times is None or (np.diff(times) > 0).all():
+            return times
+        span = np.nanmax(times, initial=0)
+        return np.linspace(0, span, len(times)) if span else None
+
+    @cached_property
     def times(self) -> Floats:
         """In seconds, or in frames if those are not known."""
-        known = self.recording.times
-        return self.at.astype(float) if known is None or not self.recording.rate else known[self.at]
+        return self.at.astype(float) if self.clock is None else self.clock[self.at]
 
     @cached_property
     def interval(self) -> float:
         """The usual time between frames."""
-        return float(np.nanmedian(np.diff(self.times))) or 1.0
+        return float(np.median(np.diff(self.times)))
 
     @cached_property
     def steps(self) -> Floats:
         """From each frame's predecessor to it, in such intervals."""
-        return np.append(1, np.nan_to_num(np.diff(self.times) / self.interval, nan=1).clip(0.1))
+        return np.append(1, np.diff(self.times) / self.interval)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class Filter:
         means, variances, before = np.empty((3, *z.shape))
         shares = np.empty(len(z))
         for t, (pace, step) in enumerate(zip(paces.tolist(), steps.tolist(), strict=True)):
-            strengths[t] = strength = strengths[t] if seen[t] else self._strength or 1.0
+            strengths[t] = strength = strengths[t] if seen[t] else max(self._strength, 1.0)
             self._since += step
             pace = max(pace, self._least * step)
             if not seen[t] or self._since > 1.5:  # unseen, it may have gone on as it did

@@ -34,6 +34,7 @@ _FINE, _MOVING, _WHITE = 1.3, 0.1, 0.08
 _FALL, _RISE, _GROSSER = 0.75, 1.5, 3
 _UNUSUAL, _CALM = 5, 2  # times an ordinary step's mean square: in a fault, and at most beside it
 _MOST = 4  # faults in one frame
+_IMPOSSIBLE = -0.98, 30  # as the median reading's change: beyond these its sign or unit is another
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Watch:
         self._bars = np.append(np.full(len(masks), float(WILD_GROUP)), [WILD_READING] * len(noise))
         self._sizes = np.hypot(linear.before, 0.3 * np.median(abs(linear.before)))
         self._sizes *= np.where(linear.before < 0, -1, 1)
+        self._before = np.where(linear.before == 0, np.inf, linear.before)
         self.masks, self._calm = masks, np.inf
 
     def __call__(self, signals: Floats, held: Mask | None = None) -> Seen:
@@ -94,7 +96,11 @@ class Watch:
             for suspect in self._suspects(filled[k], gone[k]):
                 faults[k, suspect : suspect + 1] = True
                 gone[k] |= self._masks[suspect]
-            state[k] = SPOILT if self._is_noise(filled[k], gone[k]) else SOUND
+            # Enough faults would make anything fit, so then it is judged as it came.
+            judged = gone[k] if faults[k].sum() < _MOST - 1 else np.zeros_like(gone[k])
+            state[k] = SPOILT if self._is_noise(signals[k], judged) else SOUND
+        usual = np.median(signals / self._before, axis=1)
+        state[(usual < _IMPOSSIBLE[0]) | (usual > _IMPOSSIBLE[1])] = SPOILT
         state[(state == SOUND) & gone.any(axis=1)] = PARTIAL
         gone[state == SPOILT] = faults[state == SPOILT] = False
         return Seen(state, faults, gone)

@@ -14,6 +14,7 @@ from eitfx.measurements.protocol import active
 from eitfx.tracking.gaps import Gaps
 from eitfx.tracking.rig import Rig, build_rig
 from eitfx.tracking.smoothing import Filter, smoothed
+from eitfx.tracking.watch import STATES
 
 ADJACENT = eitfx.Protocol.named(16, "adjacent", "adjacent")
 QUICK = eitfx.Sampling(nodes=32, shifts=8)
@@ -186,6 +187,22 @@ def test_a_fault_is_left_out_for_just_as_long_as_it_lasts(number, frames, factor
     np.testing.assert_array_equal(build_rig(job.inputs).take_at(slice(None))["gone"], expected[45:])
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [np.negative, lambda v: 1000 * v, lambda v: np.roll(v, 13)],
+    ids=["sign", "unit", "slip"],
+)
+def test_a_damaged_frame_spoils_itself_alone_even_after_a_fault(damage, lab):
+    rows = lab.rows()
+    rows[70, :13] *= 3
+    rows[71] = damage(rows[71])
+    recording = eitfx.Recording(ADJACENT, rows, times=np.arange(COUNT) // 2)
+    rig = build_rig(prepare(lab.model, recording, reference=recording.measurements("1-10")).inputs)
+    states = rig.take_at(slice(None))["state"]
+    assert {int(k): STATES[states[k]] for k in states.nonzero()[0]} == {70: "partial", 71: "spoilt"}
+    assert rig.inputs.interval == pytest.approx(0.5, rel=0.02)
+
+
 def test_an_insulator_at_the_wall_is_no_loose_electrode(lab):
     scenes = [ball((0.8 * np.cos(t), 0.8 * np.sin(t)), 0.15, 0.01) for t in np.arange(40) / 9]
     rows = ADJACENT.readings(np.array([*map(lab.fine.resistance, [1.0] * 10 + scenes)]))
@@ -218,7 +235,7 @@ def test_lost_frames_are_told_and_bridged(run, lab, clean, tmp_path):
         **{51: "partial", 53: "partial", 81: "spoilt"},
     }
     told = " ".join(series.summary["warnings"])
-    assert all(words in told for words in ("61-64, 71.", "noise: 81.", "about 5 frames", "51, 53"))
+    assert all(words in told for words in ("61-64, 71.", "a body: 81.", "about 5 frames", "51, 53"))
     assert covered(series, lab.truth[kept])[JUMP:].mean(axis=1).min() > 0.9
     assert (series.std(62) > series.std(58)).mean() > 0.9
     assert abs(series.change("1-100") - clean.change("1-100")).max() < 0.1

@@ -78,6 +78,7 @@ class Series:
         worst, largest = min(s["checks"], key=lambda each: each["held"]), s["error_budget"][0]
         lines = [
             s["verdict"],
+            *(f"  because       {doubt.split('. ')[0]}." for doubt in s["doubts"]),
             f"  frames        {states}",
             f"  checked       against {len(s['checks'])} full posteriors, of which the 95% "
             f"intervals held {worst['held']:.0%} or more before any widening",

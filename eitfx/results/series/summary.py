@@ -40,7 +40,7 @@ def summarise_series(rig: Rig, film: Film, written: Written, level: float) -> di
         "warnings": [*doubts, *warnings_of(facts), *_warnings(rig, written, faults)],
         "notes": _notes(rig),
         "frames": len(inputs.at),
-        "rate": 1 / inputs.interval if inputs.recording.rate else None,
+        "rate": None if inputs.clock is None else 1 / inputs.interval,
         "states": dict(zip(STATES, np.bincount(written.state, minlength=4).tolist(), strict=True)),
         "faults": faults,
         "checks": [
@@ -48,7 +48,7 @@ def summarise_series(rig: Rig, film: Film, written: Written, level: float) -> di
             | {"widening": each.widening, "ess": each.sample.estimate.ess}
             for number, each in zip(film.numbers, film.compared, strict=True)
         ],
-        "time_scale": 2 * inputs.interval / rig.pace,
+        "time_scale": 2 * inputs.interval / rig.pace if 2 / rig.pace < len(inputs.at) else None,
         "calibration": calibration_of(first.problem),
         "error_budget": [
             *map(asdict, error_budget(rig.bench.jitter.budget, rig.tracker.sizes.budget))
@@ -95,17 +95,20 @@ def _warnings(rig: Rig, written: Written, faults: list[dict[str, Any]]) -> list[
         )
     if len(faults) > _TOLD:
         warnings.append(f"frames.csv has {len(faults) - _TOLD} briefer faults too.")
-    for state, what in ((DROPPED, "dropped, or lack most readings"), (SPOILT, "spoilt by noise")):
+    for state, what in (
+        (DROPPED, "dropped, or lack most readings"),
+        (SPOILT, "spoilt, and like no change in a body"),
+    ):
         if (which := numbers[written.state == state]).size:
             warnings.append(
                 f"Frames that are {what}: {_spans(which)}. Their pictures come from their "
-                "neighbours, with wider intervals."
+                "neighbours, and miss whatever happened in them alone."
             )
     late = (rig.inputs.steps[1:] > 1.5) & (np.diff(numbers) == 1)
     if late.any():
         lost = round(float((rig.inputs.steps[1:][late] - 1).sum()))
         warnings.append(
-            f"By the times, about {lost:,} frames were dropped, before these: "
+            f"The times have gaps, as if about {lost:,} frames were dropped. They are before frame "
             f"{_spans(numbers[1:][late])}."
         )
     if (partial := numbers[written.state == PARTIAL]).size and not faults:
@@ -121,6 +124,10 @@ def _notes(rig: Rig) -> list[str]:
     if inputs.reference is None:
         notes = [note for note in notes if not note.startswith("In the reference")]
         notes.append(f"The reference is the mean of {rig.repeats:,} sound frames of the recording.")
-    if not inputs.recording.rate:
+    if inputs.clock is not None and inputs.clock is not inputs.recording.times:
+        notes.append(
+            "The file's times do not always rise, so the frames are taken as evenly spaced."
+        )
+    if inputs.clock is None:
         notes.append("The rate is not known, so time is in frames; [data] rate would give seconds.")
     return notes
