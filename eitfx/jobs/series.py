@@ -34,8 +34,9 @@ from eitfx.results.series.summary import summarise_series
 from eitfx.results.series.writing import write_breaths, write_frames
 from eitfx.sampling.settings import Sampling
 from eitfx.tracking.exact import Compared, compare, hardest
+from eitfx.tracking.inputs import Inputs
 from eitfx.tracking.records import Records
-from eitfx.tracking.rig import Inputs, build_rig
+from eitfx.tracking.rig import build_rig
 from eitfx.tracking.watch import DROPPED
 
 _COLUMNS = (

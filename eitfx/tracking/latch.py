@@ -21,13 +21,16 @@ class Latch:
 
     def __call__(self, signals: Floats) -> Mask:
         """Which of the watch's faults each frame has."""
-        at = np.flatnonzero(self._watch(signals).state < DROPPED)
-        frames = np.vstack([self._last, signals[at]])
+        at = np.flatnonzero(np.isnan(signals).mean(axis=1) <= 0.5)
+        seen = self._sudden(np.diff(frames := np.vstack([self._last, signals[at]]), axis=0))
+        if seen.state.any():  # a step into or out of a spoilt frame would hide what came with it
+            at = np.flatnonzero(self._watch(signals).state < DROPPED)
+            seen = self._sudden(np.diff(frames := np.vstack([self._last, signals[at]]), axis=0))
         held = np.zeros((len(signals), len(self._watch.faults)), dtype=bool)
         held[:, [*self._onsets]], self._last = True, frames[-1]
-        for t, fault in np.argwhere(self._sudden(steps := np.diff(frames, axis=0)).faults).tolist():
+        for t, fault in np.argwhere(seen.faults).tolist():
             before, after = self._watch.drops(frames[t : t + 2])[:, fault]
-            step = np.nan_to_num(steps[t, self._watch.masks[fault]])
+            step = np.nan_to_num((frames[t + 1] - frames[t])[self._watch.masks[fault]])
             onset = self._onsets.setdefault(fault, step)
             undone = np.linalg.norm(onset + step) < _BACK * np.linalg.norm(onset)
             held[at[t] :, fault] = lasts = not undone and after > _BACK * before

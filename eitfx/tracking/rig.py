@@ -10,17 +10,10 @@ from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import InputError
 from eitfx.base.fronts import behind
 from eitfx.calibration.allowance import Allowance
-from eitfx.calibration.plausibility import homogeneous
 from eitfx.calibration.problem import calibrate
-from eitfx.forward.model import Model
-from eitfx.forward.simulation import require_electrodes
 from eitfx.measurements.data import Measurements
-from eitfx.measurements.noise import Noise
-from eitfx.measurements.protocol import without_grounds
-from eitfx.measurements.recording import Recording, mean_of, rows_of
-from eitfx.measurements.usual import distance
-from eitfx.priors.parametrisation import Parametrisation
 from eitfx.tracking.gauge import Gauge
+from eitfx.tracking.inputs import Inputs
 from eitfx.tracking.jitter import Jitter, measure_jitter
 from eitfx.tracking.latch import Latch
 from eitfx.tracking.linear import Linear
@@ -29,84 +22,8 @@ from eitfx.tracking.smoothing import least_pace
 from eitfx.tracking.tracker import STEPS, Tracker
 from eitfx.tracking.watch import DROPPED, LEAST_CHANGE, LEAST_STEP, SOUND, Watch
 
-_STRETCHES, _STRETCH = 32, 8  # the sample is so many runs of so many frames
 _ROUNDS = 2  # of sizing the errors, and correcting the sample with them
 BATCH = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """The frames are those ``at`` some indices of the ``recording``. ``curves`` are as for a
-    `Tracker`, and ``chest`` as for a `Calibration`."""
-
-    model: Model
-    recording: Recording
-    at: Ints
-    reference: Measurements | None
-    prior: Parametrisation
-    noise: Noise | None
-    allowed: Allowance
-    curves: Floats
-    chest: bool
-
-    def rows(self, frames: Ints | slice) -> Floats:
-        return rows_of(self.recording, self.at[frames])
-
-    def mean(self, frames: Ints) -> Measurements:
-        return mean_of(self.recording, self.at[frames])
-
-    @cached_property
-    def sampled(self) -> Ints:
-        starts = np.linspace(0, max(len(self.at) - _STRETCH, 0), _STRETCHES).astype(int)
-        return np.unique((starts[:, None] + np.arange(_STRETCH)).clip(max=len(self.at) - 1))
-
-    @cached_property
-    def sample(self) -> Floats:
-        return self.rows(self.sampled)
-
-    @cached_property
-    def plain(self) -> int:
-        """Where the sample has a frame that is whole, and more like a uniform body than most."""
-        protocol, rows = self.recording.protocol, self.sample
-        require_electrodes(self.model, protocol, self.recording.name)
-        counts = (np.isfinite(rows) & np.nan_to_num(rows).any(axis=1, keepdims=True)).sum(axis=1)
-        if (counts > 0).sum() < 2:
-            raise InputError(
-                f"{self.recording.name}: a series needs two frames or more that have readings; "
-                'leave out [data] frames, or give a range such as "1-100"'
-            )
-        whole, expected = (
-            np.flatnonzero(counts == counts.max()),
-            protocol.readings(homogeneous(self.model)),
-        )
-        signs, grounded = behind(self.recording).signs, without_grounds(protocol, rows[whole])
-        distances = [distance(row[on := np.isfinite(row)], expected[on], signs) for row in grounded]
-        return int(whole[np.argsort(distances)[len(whole) // 4]])
-
-    @cached_property
-    def clock(self) -> Floats | None:
-        """The seconds of all the recording's frames. Those that do not always rise, as from a
-        coarse clock, are spread evenly."""
-        times = self.recording.times
-        if times is None or (np.diff(times) > 0).all():
-            return times
-        span = np.nanmax(times, initial=0)
-        return np.linspace(0, span, len(times)) if span else None
-
-    @cached_property
-    def times(self) -> Floats:
-        """In seconds, or in frames if those are not known."""
-        return self.at.astype(float) if self.clock is None else self.clock[self.at]
-
-    @cached_property
-    def interval(self) -> float:
-        """The usual time between frames."""
-        return float(np.median(np.diff(self.times)))
-
-    @cached_property
-    def steps(self) -> Floats:
-        """From each frame's predecessor to it, in such intervals."""
-        return np.append(1, np.diff(self.times) / self.interval)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ _FINE, _MOVING, _WHITE = 1.3, 0.1, 0.08
 _FALL, _RISE, _GROSSER = 0.75, 1.5, 3
 _UNUSUAL, _CALM = 5, 2  # times an ordinary step's mean square: in a fault, and at most beside it
 _MOST = 4  # faults in one frame
-_IMPOSSIBLE = -0.98, 30  # as the median reading's change: beyond these its sign or unit is another
+_IMPOSSIBLE = -0.98, 30  # as most readings' change: beyond these its sign or unit is another
 
 
 @dataclass(frozen=True)
@@ -99,8 +99,8 @@ class Watch:
             # Enough faults would make anything fit, so then it is judged as it came.
             judged = gone[k] if faults[k].sum() < _MOST - 1 else np.zeros_like(gone[k])
             state[k] = SPOILT if self._is_noise(signals[k], judged) else SOUND
-        usual = np.median(signals / self._before, axis=1)
-        state[(usual < _IMPOSSIBLE[0]) | (usual > _IMPOSSIBLE[1])] = SPOILT
+        shares = signals / self._before
+        state[((shares < _IMPOSSIBLE[0]) | (shares > _IMPOSSIBLE[1])).mean(axis=1) > 0.6] = SPOILT
         state[(state == SOUND) & gone.any(axis=1)] = PARTIAL
         gone[state == SPOILT] = faults[state == SPOILT] = False
         return Seen(state, faults, gone)
