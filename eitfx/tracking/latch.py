@@ -9,6 +9,7 @@ import numpy as np
 from eitfx.base.arrays import Floats, Mask
 from eitfx.tracking.watch import DROPPED, Watch
 
+_SLIGHT = 0.1  # of its readings: a smaller jump is an electrode that settles, and stays in use
 _BACK = 0.35  # of a fault, or of its χ²: with less left it has gone
 
 
@@ -31,6 +32,9 @@ class Latch:
         for t, fault in np.argwhere(seen.faults).tolist():
             before, after = self._watch.drops(frames[t : t + 2])[:, fault]
             step = np.nan_to_num((frames[t + 1] - frames[t])[self._watch.masks[fault]])
+            shares = abs(step / self._watch.sizes[self._watch.masks[fault]])
+            if fault not in self._onsets and np.median(shares) < _SLIGHT:
+                continue
             onset = self._onsets.setdefault(fault, step)
             undone = np.linalg.norm(onset + step) < _BACK * np.linalg.norm(onset)
             held[at[t] :, fault] = lasts = not undone and after > _BACK * before

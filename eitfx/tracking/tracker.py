@@ -70,6 +70,8 @@ class Tracker:
         kept = order[told[order].cumsum() > _NEGLIGIBLE * told.sum()]
         self.variances, self.reader, self.gain = variances[kept], reader[kept], gain[:, kept]
 
+        self._ladder = np.outer(_AMPLITUDES**2, self.variances)
+
         image = self.basis @ self.gain
         self._unseen = ((self.basis**2).sum(axis=1) - image**2 @ self.variances).clip(0)
         self._image, self._squares = image.T.astype(np.float32), (image.T**2).astype(np.float32)
@@ -79,7 +81,7 @@ class Tracker:
 
     def amplitudes(self, z: Floats, noise: Floats | float) -> Floats:
         """The size of what lasts in each row, given this variance of the rest."""
-        total = noise + np.outer(_AMPLITUDES**2, self.variances)
+        total = noise + self._ladder
         evidence = -(z**2 @ (1 / total).T + np.log(total).sum(axis=1)) / 2
         return np.exp(softmax(evidence, axis=1) @ np.log(_AMPLITUDES))
 
@@ -138,7 +140,8 @@ class Tracker:
 
         def inner(one: Floats, other: Floats, at: np.ndarray) -> Floats:
             """Of the images of two changes of the signals, in standard deviations."""
-            u, w = (images[at] * (each @ self.reader.T) for each in (one, other))
+            u = images[at] * (one @ self.reader.T)
+            w = u if other is one else images[at] * (other @ self.reader.T)
             return np.einsum("ij,ij->i", u @ self._gram, w)
 
         going = every = np.arange(len(signals))

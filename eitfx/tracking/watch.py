@@ -53,6 +53,7 @@ class Watch:
     Attributes:
         faults: The kind of each that it looks for, its number from 1, and its description.
         masks: The readings that each spoils.
+        sizes: What a change of each reading is a share of.
     """
 
     def __init__(self, linear: Linear, noise: Floats, sample: Floats, least: float) -> None:
@@ -71,10 +72,14 @@ class Watch:
         self.faults = [(kind, k + 1, describe_fault(protocol, kind, k)) for kind, k, _ in groups]
         masks = np.reshape([mask for *_, mask in groups], (-1, len(noise))).astype(bool)
         self._masks = np.vstack([masks, np.eye(len(noise), dtype=bool)])
-        self._roots = [(np.flatnonzero(mask), self.gaps.root(mask)) for mask in masks]
+        # Each fault's readings and the root of their covariance, padded to one size.
+        self._rows = (~masks).argsort(axis=1, kind="stable")[:, : masks.sum(axis=1).max(initial=0)]
+        self._roots = np.zeros((*self._rows.shape, self._rows.shape[1]))
+        for root, mask in zip(self._roots, masks, strict=True):
+            root[: mask.sum(), : mask.sum()] = self.gaps.root(mask)
         self._bars = np.append(np.full(len(masks), float(WILD_GROUP)), [WILD_READING] * len(noise))
-        self._sizes = np.hypot(linear.before, 0.3 * np.median(abs(linear.before)))
-        self._sizes *= np.where(linear.before < 0, -1, 1)
+        self.sizes = np.hypot(linear.before, 0.3 * np.median(abs(linear.before)))
+        self.sizes *= np.where(linear.before < 0, -1, 1)
         self._before = np.where(linear.before == 0, np.inf, linear.before)
         self.masks, self._calm = masks, np.inf
 
@@ -113,7 +118,7 @@ class Watch:
         return self
 
     def _gross(self, signals: Floats) -> Mask:
-        shares = signals / self._sizes
+        shares = signals / self.sizes
         usual = np.quantile(abs(shares), 0.4, axis=1, keepdims=True)
         wild = ((shares < -_FALL) | (shares > _RISE)) & (abs(shares) > _GROSSER * usual)
         return wild.astype(float) @ self.masks.T > 0.6 * self.masks.sum(axis=1)
@@ -122,8 +127,9 @@ class Watch:
         """For each frame: by how much its χ² falls without each fault's readings, and then without
         each single one."""
         alpha = filled @ self.gaps.precision
-        groups = (np.square(alpha[:, rows] @ root).sum(axis=1) for rows, root in self._roots)
-        return np.column_stack([*groups, alpha**2 / self.gaps.precision.diagonal()])
+        white = alpha[:, self._rows].swapaxes(0, 1) @ self._roots
+        groups = np.einsum("gtk,gtk->tg", white, white)
+        return np.hstack([groups, alpha**2 / self.gaps.precision.diagonal()])
 
     def drops(self, signals: Floats) -> Floats:
         """Those for the faults alone, for each of their readings."""

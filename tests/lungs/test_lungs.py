@@ -80,11 +80,14 @@ def test_the_newborn_has_two_lungs(public_data, tmp_path):
 
 @pytest.mark.slow
 def test_the_pig_follows_its_ventilator(public_data, tmp_path):
-    """Pressure opens the lungs' dorsal parts, so ventilation moves back as they fill."""
+    """Pressure opens the lungs' dorsal parts, so ventilation moves back as they fill. They then
+    stay open until the pressure is low again."""
     series = chest(public_data, "lungs/p1130107.get", tmp_path)
     filling = -np.interp(series.breaths["start"], series.frames["time"], series.frames["mean"])
     assert series.summary["trusted"]
-    assert np.corrcoef(filling, series.breaths["centre_of_ventilation"])[0, 1] > 0.8
+    centres, rising = series.breaths["centre_of_ventilation"], slice(filling.argmax())
+    assert np.corrcoef(filling[rising], centres[rising])[0, 1] > 0.8
+    assert centres[filling.argmax()] > max(centres[0], centres[-1]) + 8
 
 
 @pytest.mark.slow
