@@ -117,6 +117,11 @@ class Shapes:
         """The radius of each, about."""
         return np.linalg.det(self.B) ** (-1 / self.dimension)
 
+    @property
+    def farthest(self) -> Floats:
+        """From its centre to its tips, but for the stretch."""
+        return self.sizes * self._radii(8**self.dimension).max(axis=1)
+
     @cached_property
     def _waves(self) -> np.ndarray:
         real, imaginary = np.split(self.values[:, self.dimension * (self.dimension + 1) :], 2, 1)

@@ -22,6 +22,7 @@ _BELOW, _VARIED = -0.7, 1.6
 _STRETCH, _WAVES = 0.13, 0.35  # of a log semi-axis, and of a harmonic times its degree squared
 _ROD = 0.8  # from about this value of its parameter, as for one object in five
 _TAILS = 0.7  # most objects are plainer than a Gaussian would have it, and some much less so
+_TIPS = 0.15  # the most that hollows add to the log of an object's reach: data would see a spike
 _HOLLOW, _DEPTH = 0.3, 0.21  # the share with hollows and their R.M.S., from benchmarks/honesty.py
 
 
@@ -119,16 +120,21 @@ class Things:
         Data hardly tell a cross from a smaller disk. So that part of the prior is left out of the
         chains, which it would slow, and is drawn afterwards.
         """
-        d, values, count = self.dimension, shapes.values.copy(), len(log_contrasts)
-        degrees, waves = self._degrees[len(self._strains) :], values[:, d + d * d :]
+        d, count, degrees = self.dimension, len(log_contrasts), self._degrees[len(self._strains) :]
         alike = degrees == rng.choice(degrees[degrees > 3], (count, 1))
         depths = _DEPTH * (rng.random((count, 1)) < _HOLLOW) / alike.sum(1, keepdims=True) ** 0.5
-        before = self._swelling(waves, 0, log_contrasts)
-        waves += alike * depths / (d - 1) * rng.standard_normal(waves.shape)
-        values[:, d : d + d * d] *= np.exp(self._swelling(waves, 0, log_contrasts) - before)[
-            :, None
-        ]
-        return Shapes(values, d)
+        more = alike * depths / (d - 1) * rng.standard_normal(alike.shape)
+
+        def added(more: Floats) -> Shapes:
+            values = shapes.values.copy()
+            before = self._swelling(waves := values[:, d + d * d :], 0, log_contrasts)
+            waves += more
+            shrink = np.exp(self._swelling(waves, 0, log_contrasts) - before)
+            values[:, d : d + d * d] *= shrink[:, None]
+            return Shapes(values, d)
+
+        growth = np.log(added(more).farthest / shapes.farthest).clip(_TIPS)
+        return added(more * _TIPS / growth[:, None])
 
     def derivatives(self, y: Floats, signs: Floats) -> Floats:
         """Of the `values`, ``(objects, terms, values)``."""
