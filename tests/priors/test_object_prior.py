@@ -16,7 +16,7 @@ from eitfx.priors.things import Things
 
 
 def random_shapes(d, count=6):
-    things, rng = Things(np.full(d, 0.3), 0.25, 0.2, 0.1, 5), np.random.default_rng(d)
+    things, rng = Things(np.full(d, 0.3), 0.25, 0.2, 1, 5), np.random.default_rng(d)
     return things.shapes(rng.normal(size=(count, things.terms)), np.ones(count))[0]
 
 

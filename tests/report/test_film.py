@@ -77,6 +77,7 @@ def test_the_slider_moves_the_pictures(folder, tmp_path):
     assert all(red < green and alpha == 255 for red, green, _, alpha in std)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_numbers_of_one(folder, tmp_path):
     command = [sys.executable, "-m", "eitfx", "series", folder / "study.toml", "-o", tmp_path]
     run = finished([*command, "-j2", *KEYS])
@@ -113,6 +114,7 @@ def laps(series, frames):
     return np.diff(np.unwrap(np.arctan2(y, x))[[0, -1]]).item() / (2 * np.pi)
 
 
+@pytest.mark.slow
 def test_the_glass_makes_one_lap(public_data, tmp_path):
     file = str(public_data / "sciospec" / "setup.h5")
     study = eitfx.Study(STUDIES / "glass.toml", {"data.file": file, "data.reference": file})

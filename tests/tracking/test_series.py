@@ -151,7 +151,13 @@ def on_electrode(protocol, number):
     return (active(protocol.currents)[injection] | active(protocol.probes)[channel])[:, number - 1]
 
 
-@pytest.mark.parametrize("how", ["scaled", "dead", "noisy", "contact"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        "scaled",
+        *(pytest.param(how, marks=pytest.mark.slow) for how in ("dead", "noisy", "contact")),
+    ],
+)
 def test_an_electrode_that_comes_loose_spoils_only_its_readings(how, run, lab, clean):
     driven = eitfx.Protocol.named(16, "adjacent", "adjacent", include_driven=True)
     rows = lab.rows(protocol := driven if how == "contact" else ADJACENT)
@@ -249,12 +255,14 @@ def test_potentials_may_have_any_ground_in_each_frame(run, lab):
     assert covered(series, lab.truth)[JUMP:].mean() > 0.95
 
 
+@pytest.mark.slow
 def test_frames_that_are_all_noise_are_doubted(run, lab):
     rows = lab.rows()
     rows[80:] = np.random.default_rng(1).permuted(rows[80:], axis=1)
     assert "33% of the frames look like noise" in run(rows).summary["doubts"][0]
 
 
+@pytest.mark.slow
 def test_a_series_resumes_to_the_same_numbers(run, lab, tmp_path, monkeypatch, caplog):
     rows, take, calls = np.vstack([lab.rows()] * 3), Rig.take, []
 
