@@ -26,9 +26,13 @@ class Allowance:
         both: list[Source[Any]] = [*self.noise, *self.model]
         return next((s for s in both if s.name == source.name), None)
 
+    def on_data(self, *, change: bool) -> list[Source[Body]]:
+        """The model's errors in the data, or in their ``change`` since a reference."""
+        return [source for source in self.model if (source.on_change if change else source.on_data)]
+
     @property
     def moving(self) -> tuple[Source[Body], ...]:
-        return tuple(source for source in self.model if source.motion)
+        return tuple(source for source in self.model if source.motion and source.on_change)
 
 
 def allowance(errors: Mapping[str, float | bool]) -> Allowance:

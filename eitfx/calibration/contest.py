@@ -13,11 +13,13 @@ from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.source import Body, Source
 from eitfx.calibration.tuning import Tuned, as_loud_as_noise
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
+from eitfx.posterior.explanation import explanation
 from eitfx.posterior.mode import laplace_evidence
 from eitfx.posterior.posterior import Posterior
+from eitfx.priors.scene import Scene
 
 EMPTY, SMOOTH, OBJECTS = "empty", "smooth", "objects"
-_CLOSE = 3.0  # in log-evidence: objects that lose to bumps by less are averaged with them
+_CLOSE = 3.0  # in log-evidence: objects that lose by less are averaged with the winner
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def settle(
     raw: Posterior, tuner: Tuner, edges: Source[Body] | None, comm: MPI.Intracomm
 ) -> Outcome:
     """An empty body that wins is sampled with the smooth prior, whose intervals then say what
-    could be hidden in it. Bumps count as smooth."""
+    could be hidden in it. Bumps count as smooth, and are sampled only beside objects."""
     prior = raw.unknowns.prior
     if prior.scene:
         return _of_objects(explain(raw, prior.scene, tuner, edges, comm))
@@ -57,16 +59,26 @@ def settle(
     if prior.competitor is None:
         return outcome
 
-    found = explain(raw, prior.competitor, tuner, edges, comm)
+    _, modes = smooth.posterior.unknowns.prior.tangent(np.zeros(prior.terms))
+    scene = replace(prior.competitor, wide=float(np.linalg.norm(modes)) / len(modes) ** 0.5)
+    found = explain(raw, scene, tuner, edges, comm)
     empty, field = (_on_equal_terms(smooth, empty=each) for each in (True, False))
     every: dict[str, list[float]] = {EMPTY: [empty], SMOOTH: [field], OBJECTS: []}
     for each in found.explanations:
-        if len(cast := prior.competitor.cast(each.mode.point)):
+        if len(cast := scene.cast(each.mode.point)):
             every[SMOOTH if cast.soft else OBJECTS].append(each.evidence)
     rivals = {name: float(logsumexp(values)) for name, values in every.items() if values}
-    if rivals.get(OBJECTS, -np.inf) > max(empty, field, rivals[SMOOTH] - _CLOSE):
-        outcome = _of_objects(found)
+    bar, bumps = max(rivals.values()) - _CLOSE, every[SMOOTH][1:]
+    if OBJECTS in rivals and max([rivals[OBJECTS], *bumps]) > bar:
+        outcome = _of_objects(_with_field(found, scene) if field > bar else found)
     return replace(outcome, rivals=rivals)
+
+
+def _with_field(found: Explained, scene: Scene) -> Explained:
+    """It stands for an empty body too, as it does where that wins by far."""
+    field = explanation(found.tuned.posterior, scene.widened(found.tuned.mode.point))
+    others = (each for each in found.explanations if len(scene.cast(each.mode.point)))
+    return found.among(field, *others)
 
 
 def _of_objects(found: Explained) -> Outcome:

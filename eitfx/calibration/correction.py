@@ -183,6 +183,7 @@ def correction(model: Model, sources: Sequence[Source[Body]]) -> Correction:
     """A form of the user's own has no better model."""
     domain, usual = model.domain, behind(model).usual
     motions = {source.name: source.motion(domain) for source in sources if source.motion}
+    motions = {name: modes for name, modes in motions.items() if modes.shape[1]}
     waves = {source.name: source.waves(domain) for source in sources if source.waves}
     finer = any(source.numerical for source in sources)
     degrees = [

@@ -39,6 +39,11 @@ class Explained:
     starts: int
     agreed: int
 
+    def among(self, *explanations: Explanation) -> "Explained":
+        every = sorted(explanations, key=lambda each: -each.evidence)
+        kept = tuple(each for each in every if each.evidence > every[0].evidence - _NEGLIGIBLE)
+        return replace(self, tuned=replace(self.tuned, mode=kept[0].mode), explanations=kept)
+
 
 def _landscape(tuned: Tuned, scene: Scene) -> Landscape:
     """The errors that could hide an object are left to it, in the proportion that they have."""
@@ -83,6 +88,5 @@ def explain(
     starts[:, scene.switches] *= 1 + np.arange(len(starts))[:, None] / 100
     tuned = replace(tuned, posterior=pinned(tuned.posterior, None))
     tuned = _with_edges(tuned, scene, starts, edges) if edges else tuned
-    every = sorted((explanation(tuned.posterior, y) for y in starts), key=lambda e: -e.evidence)
-    kept = tuple(each for each in every if each.evidence > every[0].evidence - _NEGLIGIBLE)
-    return Explained(replace(tuned, mode=kept[0].mode), kept, found.starts, found.agreed)
+    every = (explanation(tuned.posterior, y) for y in starts)
+    return Explained(tuned, (), found.starts, found.agreed).among(*every)

@@ -124,7 +124,8 @@ def _with_errors(
     sound: Screened, allowed: Allowance, comm: MPI.Intracomm, *, literal: bool
 ) -> Problem:
     c, body, errors = sound.calibration, sound.body, sound.errors
-    waiting = [s for s in allowed.model if s.on_data and s.name not in bounds(errors)]
+    sources = allowed.on_data(change=c.reference is not None)
+    waiting = [source for source in sources if source.name not in bounds(errors)]
 
     def tuned(c: Calibration, body: Body) -> Problem:
         every = {**errors, **effects(waiting, body)}
@@ -162,7 +163,7 @@ def calibrate(
     allowed: Allowance,
 ) -> Calibration:
     data, warnings = plausible(model, data, R := homogeneous(model))
-    better = correction(model, [s for s in allowed.model if s.on_data or reference is not None])
+    better = correction(model, allowed.model if reference else allowed.on_data(change=False))
     if reference is None:
         c = absolute(model, data, prior, noise, better)
     else:

@@ -30,7 +30,7 @@ def at_the_background(c: Calibration, allowed: Allowance) -> tuple[Body, Errors]
     unknowns = c.unknowns
     body = c.correction.body(unknowns.background, unknowns.impedance, contacts=unknowns.contacts)
     body = replace(body, offset=c.correction.offset(body.sigma, body.z, {}, {}))
-    return body, effects([source for source in allowed.model if source.on_data], body)
+    return body, effects(allowed.on_data(change=c.reference is not None), body)
 
 
 def screened(c: Calibration, allowed: Allowance) -> Screened:

@@ -18,6 +18,7 @@ type Modes = sparse.csc_array
 
 _CORNER = 0.03  # sin² of half the angle between two facets, here 20°, from which they form an edge
 _REACH = 0.5  # in radii: how far from itself an electrode drags the mesh along
+_HEADROOM = 0.1  # of the height: with less above the electrodes, the top cannot move alone
 _SQUEEZED = 0.15  # no cell may lose all but this share of its volume
 
 
@@ -47,6 +48,16 @@ def outline_modes(domain: Domain) -> Modes:
     fields = [np.column_stack([f.real, f.imag, 0 * up]) for f in planar]
     fields += [np.outer(up**k, [0, 0, np.ptp(x[:, 2]) / 2]) for k in (1, 4)]
     return _columns(radius * field for field in fields)
+
+
+def fill_modes(domain: Domain) -> Modes:
+    """A rise of the top by the body's height, which leaves the electrodes where they are. There is
+    none in 2D, or if they reach the top."""
+    z = domain.points[:, -1]
+    room = z.max() - z[np.concatenate(electrode_facets(domain))].max()
+    if domain.dimension == 2 or room < _HEADROOM * np.ptp(z):
+        return sparse.csc_array((domain.points.size, 0))
+    return _columns([np.outer((1 - (z.max() - z) / room).clip(0), [0, 0, np.ptp(z)])])
 
 
 def slide_modes(domain: Domain) -> Modes:

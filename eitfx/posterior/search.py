@@ -81,6 +81,15 @@ class _Search:
                 return k
             k = higher
 
+    def blur(self, k: int) -> int:
+        """The higher of that scene and of where its objects lead as bumps, if there may be any."""
+        at, scene = self.seen[k], self._scene
+        if not (scene.soft_things and len(cast := scene.cast(at.y)) and not cast.soft):
+            return k
+        tried = self.visit(at.y, [moves.blurred(scene, cast)])
+        ends = [self.climb(n) for n in tried if self.seen[n].evidence > at.evidence - 3 * DECISIVE]
+        return max([k, *ends], key=lambda n: self.seen[n].evidence)
+
     def guess(self) -> int:
         """Start with an object at each strong peak of what the empty body lacks, under noise."""
         landscape, scene, at = self._landscape, self._scene, self.empty
@@ -109,14 +118,12 @@ def search(landscape: Landscape, known: Floats, comm: MPI.Intracomm, *, thorough
         return int((heights(ends) > heights(ends).max() - _SAME_HEIGHT).sum())
 
     casts = [*map(scene.cast, known), scene.cast(state.empty.y)]
-    ends = [state.climb(state.visit(known[0], casts)[0])]
+    ends = [state.blur(state.climb(state.visit(known[0], casts)[0]))]
     while thorough and len(ends) < _MOST_STARTS and (len(ends) < _STARTS or agreed(ends) < 2):
-        ends.append(state.climb(state.guess()))
-    best = max(state.seen, key=lambda each: each.evidence)
-    if scene.soft_things and len(cast := scene.cast(best.y)) and not cast.soft:
-        for k in state.visit(best.y, [moves.blurred(scene, cast)]):
-            if state.seen[k].evidence > best.evidence - 3 * DECISIVE:
-                state.climb(k)
+        end, leader = state.climb(state.guess()), ends[heights(ends).argmax()]
+        ends.append(state.blur(end) if scene.cast(state.seen[leader].y).soft else end)
+    if (best := int(heights(range(len(state.seen))).argmax())) != ends[0]:
+        state.blur(best)
     ranked = sorted(state.seen, key=lambda each: -each.evidence)
     ranked = [each for each in ranked if each.evidence > ranked[0].evidence - DECISIVE]
     evidences = np.array([each.evidence for each in ranked])

@@ -1,7 +1,8 @@
 """An unknown number of objects on a faint smooth field, in a fixed number of parameters.
 
-They are the field's; a switch that blurs all objects into bumps; and for each of some slots, a
-switch between a resistive object, none and a conductive one, followed by that object's own.
+They are the field's; a switch that blurs all objects into bumps, or widens the field; and for each
+of some slots, a switch between a resistive object, none and a conductive one, followed by that
+object's own.
 """
 
 import math
@@ -29,6 +30,7 @@ _SHARPER = (2.5, 4.5), (0.6, 1.0)
 _COARSE = 0.25
 _MOST = 16  # log-contrast of overlapping objects: beyond it, rounding would spoil the Jacobians
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
+_WIDENED = -1.0  # the first switch is below this
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,7 @@ class Scene(Contrast):
         sharp_things, soft_things: The law of an object, and of a bump if there may be some.
         expected: The mean number of objects.
         modes: Of the field at a standard deviation of 1, ``(cells, terms)``.
+        wide: What the field has in place of ``std`` where it is to explain the data alone.
         pinned: Parameters whose switches are taken in place of each sample's own.
     """
 
@@ -79,6 +82,7 @@ class Scene(Contrast):
     std: float
     stated: bool
     keys: dict[str, object] = field(default_factory=dict)
+    wide: float = 0.0
     pinned: Floats | None = None
 
     @property
@@ -116,11 +120,19 @@ class Scene(Contrast):
     def things(self, soft: bool) -> Things:
         return self.soft_things if soft and self.soft_things else self.sharp_things
 
-    def _switched(self, y: Floats) -> tuple[np.ndarray, Floats]:
-        """Whether each scene is soft, and the sign in each of its slots."""
+    def _settings(self, y: Floats) -> Floats:
         values = y[:, self.switches]
         if self.pinned is not None:
             values[:] = self.pinned[self.switches]
+        return values
+
+    def _stds(self, y: Floats) -> Floats:
+        """Of each scene's field, as a column."""
+        return np.where(self._settings(y)[:, :1] < _WIDENED, self.wide or self.std, self.std)
+
+    def _switched(self, y: Floats) -> tuple[np.ndarray, Floats]:
+        """Whether each scene is soft, and the sign in each of its slots."""
+        values = self._settings(y)
         soft = (values[:, 0] > 0) & (self.soft_things is not None)
         return soft, np.sign(values[:, 1:]) * (abs(values[:, 1:]) > self._on)
 
@@ -139,6 +151,12 @@ class Scene(Contrast):
         y[..., self.columns] = 0
         return y
 
+    def widened(self, y: Floats) -> Floats:
+        """With the `wide` field, at 0, in place of all else."""
+        y = y.copy()
+        y[: self.terms], y[self.switches[0]] = 0, 2 * _WIDENED
+        return y
+
     def idle(self, y: Floats) -> Ints:
         return np.setdiff1d(np.append(self.switches, self.columns), self.own(y))
 
@@ -150,10 +168,12 @@ class Scene(Contrast):
         return replace(self, pinned=y)
 
     def log_odds(self, y: Floats) -> float:
-        """The objects may stand in any slots. Sharp and soft scenes each count in full."""
+        """The objects may stand in any slots. Sharp and soft scenes each count in full, and so do
+        an empty body and a `wide` field where they compete."""
         n, share = len(self.cast(y)), self.expected / self.slots
         arrangements = math.log(math.perm(self.slots, n))
         chance = n * math.log(share / 2) + (self.slots - n) * math.log(1 - share)
+        chance *= bool(n or not self.wide)
         return arrangements + chance + float((y[self.switches] ** 2).sum()) / 2
 
     def placed(self, y: Floats) -> Placed:
@@ -172,7 +192,7 @@ class Scene(Contrast):
         return Placed(row, slot, shapes, values[:, -1], edges, lambda: each(Things.derivatives))
 
     def log_field(self, y: Floats) -> Floats:
-        return (self.std * y[:, : self.modes.shape[1]]) @ self.modes.T
+        return (self._stds(y) * y[:, : self.modes.shape[1]]) @ self.modes.T
 
     def covered(self, y: Floats) -> tuple[Floats, Placed, Cover]:
         """The contrast, and the objects behind it."""
@@ -220,7 +240,7 @@ class Scene(Contrast):
     def tangent(self, y: Floats) -> Tangent:
         _, placed, cover = self.covered(y[None])
         basis = np.zeros((len(self.modes), self.terms))
-        basis[:, : self.modes.shape[1]] = self.std * self.modes
+        basis[:, : self.modes.shape[1]] = self._stds(y[None]) * self.modes
         for slot, (cells, rows) in zip(placed.slot, self.tangents(placed, cover), strict=True):
             basis[cells[:, None], self.columns[slot, 1:]] = rows
         return np.ones(len(basis)), basis
@@ -230,7 +250,7 @@ class Scene(Contrast):
 
         def adjoint(weights: Floats) -> Floats:
             out = np.zeros(y.shape)
-            out[:, : self.modes.shape[1]] = self.std * (weights @ self.modes)
+            out[:, : self.modes.shape[1]] = self._stds(y) * (weights @ self.modes)
             sums = cover.summed(weights[placed.row[cover.which], cover.cells])
             own = np.einsum("ntv,nv->nt", placed.derivatives(), sums)
             out[placed.row[:, None], self.columns[placed.slot, 1:]] = own

@@ -68,6 +68,14 @@ def test_waves_of_the_outline_keep_the_girth(small):
         )
 
 
+def test_the_liquid_rises_above_the_electrodes_alone(small):
+    tank = eitfx.cylinder(1.0, 2.0, electrodes=4, diameter=0.4, refinement=0.4)
+    (move,) = motion.fill_modes(tank).toarray().T.reshape(-1, *tank.points.shape)
+    assert np.ptp(tank.points + 0.1 * move, axis=0)[2] == pytest.approx(2.2)
+    assert not move[np.concatenate(electrode_facets(tank))].any()
+    assert motion.fill_modes(small).shape[1] == 0
+
+
 def test_depth_against_the_series_solution_of_a_cylinder():
     disk = eitfx.disk(1.0, electrodes=16, width=0.1)
     protocol = eitfx.Protocol.named(16, "adjacent", "adjacent")

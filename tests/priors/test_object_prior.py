@@ -1,6 +1,7 @@
 """The prior of objects against geometry, and against the potential of a ball."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,6 +82,21 @@ def test_cut_cells_act_like_a_true_disk(contrast):
     change = currents @ (model.resistance(sigma) - model.resistance(1.0)) @ currents
     mu = r**2 * (contrast - 1) / (contrast + 1)
     assert change == pytest.approx(64 / math.pi * ((1 - mu) / (1 + mu) - 1), rel=0.015)
+
+
+def test_a_wide_field_is_an_explanation_at_full_odds(small):
+    scene, rng = behind(eitfx.AutoPrior(small)).competitor, np.random.default_rng(0)
+    scene, n = replace(scene, wide=0.7), scene.modes.shape[1]
+    y = np.array([scene.widened(y := np.zeros(scene.terms)), y])
+    y[:, :n] = rng.normal(size=n)
+    field = scene.modes @ y[0, :n]
+    np.testing.assert_allclose(np.log(scene(y)), np.outer([0.7, scene.std], field))
+    np.testing.assert_allclose(scene.tangent(y[0])[1] @ y[0], 0.7 * field)
+    slopes = scene.with_adjoint(y)[1](np.array([field, field]))
+    np.testing.assert_allclose(
+        (slopes * y).sum(axis=1), np.array([0.7, scene.std]) * (field @ field)
+    )
+    assert scene.log_odds(y[0]) == (y[0, scene.switches] ** 2).sum() / 2
 
 
 def test_the_odds_of_a_scene_are_those_of_its_draws(small):

@@ -27,6 +27,7 @@ MODEL: tuple[Source[Body], ...] = listed(
     "mesh:MESH",
     "geometry:OUTLINE",
     "geometry:POSITIONS",
+    "geometry:FILL_LEVEL",
     "depth:DEPTH",
     "unevenness:UNEVENNESS",
     "body:BODY",

@@ -1,16 +1,19 @@
 """The outline and the electrodes are not quite as described, or have moved since the reference."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from eitfx.base.arrays import Floats
 from eitfx.calibration.sources.source import Body, Source
 from eitfx.forward.shape import shape_jacobian
 from eitfx.geometry.domain import Domain
-from eitfx.geometry.motion import Modes, outline_modes, slide_modes
+from eitfx.geometry.motion import Modes, fill_modes, outline_modes, slide_modes
 
 
 def _moving(name: str, motion: Callable[[Domain], Modes], advice: str, most: float) -> Source[Body]:
-    def effect(body: Body) -> Floats:
+    def effect(body: Body) -> Floats | None:
+        if name not in body.modes:
+            return None
         domain, modes, shape = body.model.domain, body.modes[name], body.shape
         sigma = body.sigma * shape.uneven * shape.trim
         return shape_jacobian(
@@ -26,4 +29,9 @@ OUTLINE = _moving(
 )
 POSITIONS = _moving(
     "electrode positions", slide_modes, "Measure where each electrode is, and fix it there.", 0.05
+)
+# One ring sees a deeper liquid as a conductive middle. Its change since a reference would take
+# an object there for itself, and is left to the outline, whose many modes share one size.
+FILL_LEVEL = replace(
+    _moving("fill level", fill_modes, "Measure how deep the liquid is.", most=0.1), on_change=False
 )

@@ -33,7 +33,8 @@ class Source[Given]:
         excuses: Whether what it explains is no fault. It matters for the model's errors only.
         least: The lower end of that prior.
         limits: Gives ``least`` and ``most``, if they depend on the body.
-        on_data, on_reference: Which of the two fits an error of the model takes part in.
+        on_data, on_change, on_reference: The fits that an error of the model takes part in: of
+            data alone, of their change since a reference, and of that reference.
         numerical: Whether it is the mesh's doing and not the lab's, and so follows the ``offset``.
         motion: The modes in which it moves the mesh, if its effect is their derivative.
         waves: Likewise, the modes ``(cells, q)`` that it adds to the logarithm of the background.
@@ -47,6 +48,7 @@ class Source[Given]:
     least: float = 0.0
     limits: Callable[[Given], tuple[float, float]] | None = None
     on_data: bool = True
+    on_change: bool = True
     on_reference: bool = False
     numerical: bool = False
     motion: Callable[[Domain], Modes] | None = None

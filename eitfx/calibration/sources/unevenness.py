@@ -30,6 +30,7 @@ UNEVENNESS = Source(
     "Level the tank and stir it, or describe the regions that differ.",
     most=1.0,
     on_data=False,
+    on_change=False,
     on_reference=True,
     waves=_waves,
 )
