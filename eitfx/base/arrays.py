@@ -56,3 +56,8 @@ def fingerprint(*items: object) -> str:
         else:
             digest.update(repr(item).encode())
     return digest.hexdigest()[:20]
+
+
+def tails(level: float) -> Floats:
+    """The probabilities at the ends of an equal-tailed interval."""
+    return np.array([1 - level, 1 + level]) / 2

@@ -170,9 +170,10 @@ def calibrate(
         reference, more = plausible(model, reference, R)
         c = by_reference(model, data, reference, prior, noise, allowed, better)
         warnings += [text for text in more if text not in warnings]
-    both = (("data", data), ("reference", reference))
-    notes = [f"In the {what}: {note}" for what, each in both if each for note in each.notes]
-    crossed = next(filter(None, (crossed_leads(each, R) for _, each in both if each)), None)
+    its = reference.notes if reference else ()
+    notes = [f"In the data{' and the reference' * (note in its)}: {note}" for note in data.notes]
+    notes += [f"In the reference: {note}" for note in its if note not in data.notes]
+    crossed = crossed_leads(data, R) or (crossed_leads(reference, R) if reference else None)
     return replace(
         c, crossed=crossed, warnings=(*warnings, *c.warnings), notes=(*notes, *better.notes)
     )

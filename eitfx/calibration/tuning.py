@@ -210,9 +210,11 @@ def _round(
     return _Round(prior, parts, posterior, mode)
 
 
-def as_loud_as_noise(shapes: Mapping[str, Floats]) -> dict[str, float]:
+def as_loud_as_noise(shapes: Mapping[str, Floats], variance: float = 1) -> dict[str, float]:
     """Sizes to start from. From much above them, an error can take the signal for itself."""
-    return {name: len(F) ** 0.5 / float(np.linalg.norm(F) or 1) for name, F in shapes.items()}
+    return {
+        k: (len(F) * variance) ** 0.5 / float(np.linalg.norm(F) or 1) for k, F in shapes.items()
+    }
 
 
 def _sizes(

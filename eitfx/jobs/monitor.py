@@ -85,8 +85,7 @@ class Monitor:
             )
             self._rig = rig = build_rig(job.inputs)
             records = rig.take_at(job.inputs.sampled)
-            hard = hardest(np.where(records["state"] < DROPPED, records["correction"], np.nan))
-            frames = job.inputs.sampled[hard]
+            frames = job.inputs.sampled[hardest([records])]
             self._compared = [compare(rig, k, job.sampling, MPI.COMM_SELF) for k in frames]
         widening = np.array([each.widening for each in self._compared])
         film = Film(self._compared, (frames + 1).tolist(), records["state"], widening)
@@ -101,14 +100,15 @@ class Monitor:
         """The next frame, from it and the earlier ones.
 
         Args:
-            voltages: As in a row of the recording's `voltages`, with NaN for missing ones; or as
-                iterating a recording gives them; or None for a frame that was dropped.
+            voltages: As in a row of the recording's `voltages`, with NaN for missing ones, and
+                complex if those were; or as iterating a recording gives them; or None for a frame
+                that was dropped.
             after: The time since the last one, in the recording's steps between frames.
         """
         require_positive(after=after)
         rig, cells = self._rig, self._rig.tracker.cells
-        row = self._row(voltages)[None]
-        records = rig.take(row, self._latch(rig.bench.gauge(row)), _STEPS)
+        signals = rig.bench.gauge(self._row(voltages)[None])
+        records = rig.take(signals, self._latch(signals), _STEPS)
         z, seen = records["signals"] @ rig.tracker.reader.T, records["state"] < DROPPED
         belief = self._filter.run(z, seen, np.array([after]))[0]
         found = images(rig, self._compared, records, belief)
@@ -134,7 +134,8 @@ class Monitor:
                 raise InputError("the frame has another protocol than the recording; use that one")
             row[slice(None) if its is protocol else places(its, protocol)] = voltages.voltages
         elif voltages is not None:
-            values = np.asarray(voltages)
+            values, turn = np.asarray(voltages), behind(recording).turn
+            values = (turn * values).real if turn and values.dtype.kind == "c" else values
             if values.shape != row.shape or values.dtype.kind not in "iuf":
                 raise InputError(
                     f"the frame has shape {values.shape} and type {values.dtype}; give "

@@ -9,8 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
-from eitfx.base.fronts import behind
-from eitfx.base.parallel import WORLD, log, speaking_for
+from eitfx.base.parallel import WORLD, speaking_for
 from eitfx.calibration.allowance import allowance
 from eitfx.calibration.problem import formulate
 from eitfx.forward.model import Model
@@ -18,18 +17,18 @@ from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.priors.auto import AutoPrior
 from eitfx.priors.matern import GaussianPrior
-from eitfx.priors.prior import Prior
+from eitfx.priors.prior import Prior, on_domain
 from eitfx.results.checks.check import Facts
 from eitfx.results.findings import findings
 from eitfx.results.pixels import require_pixels
 from eitfx.results.predictions import fit_table
 from eitfx.results.result import Kept, Result
-from eitfx.results.summary import summarise
+from eitfx.results.summary import log_warnings, summarise
 from eitfx.results.verdict import judge
 from eitfx.sampling.plan import make_plan
 from eitfx.sampling.quantities import Quantity
 from eitfx.sampling.sample import Resume, draw_sample
-from eitfx.sampling.settings import Sampling
+from eitfx.sampling.settings import Sampling, leaves_the_prior_free
 
 
 def reconstruct(
@@ -86,16 +85,14 @@ def reconstruct(
     if pixels is not None:
         require_pixels(model.domain, pixels)
     sampling = sampling or Sampling()
-    free = sampling.proposal == "auto" and sampling.tolerance is None
-    prior = prior or (AutoPrior if free else GaussianPrior)(model.domain)
-    if prior.domain is not model.domain:
-        raise InputError("the prior and the model are on different domains; build both on one")
+    free = leaves_the_prior_free(sampling.proposal, sampling.tolerance)
+    law = on_domain(prior or (AutoPrior if free else GaussianPrior)(model.domain), model.domain)
     measured = [data] if reference is None else [data, reference]
 
     with threadpool_limits(1), speaking_for(comm):
         # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
         allowed = allowance(errors or {})
-        problem = formulate(model, data, reference, behind(prior), noise, allowed, comm)
+        problem = formulate(model, data, reference, law, noise, allowed, comm)
         plan = make_plan(problem, sampling, comm)
         corrected = problem.tuned.budget is not None
         resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite, corrected)
@@ -107,9 +104,7 @@ def reconstruct(
         facts = Facts(problem, plan, sample)
         doubts = judge(facts)
         summary = summarise(facts, doubts, found.cells, found.objects, noise)
-        for warning in summary["warnings"]:
-            if warning not in behind(model).warnings:  # those were logged when it was built
-                log.warning(warning)
+        log_warnings(summary, model)
     summary["seconds"] = time.perf_counter() - began
     kept = Kept(found.cells.quantiles, comm, problem.tuned.points, found.fine)
     return Result(model.domain, found.cells.arrays, summary, fit, kept, found.pixels)

@@ -12,7 +12,6 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.errors import InputError, require_type
-from eitfx.base.fronts import behind
 from eitfx.base.parallel import log, on_first_rank
 from eitfx.base.progress import bar
 from eitfx.calibration.allowance import allowance
@@ -28,10 +27,11 @@ from eitfx.measurements.recording import Recording
 from eitfx.priors.basis import LogLinear
 from eitfx.priors.laws import NORMAL
 from eitfx.priors.matern import GaussianPrior
-from eitfx.priors.prior import Prior
+from eitfx.priors.prior import Prior, on_domain
 from eitfx.results.checks.series import Film
 from eitfx.results.series.summary import summarise_series
 from eitfx.results.series.writing import write_breaths, write_frames
+from eitfx.results.summary import log_warnings
 from eitfx.sampling.settings import Sampling
 from eitfx.tracking.exact import Compared, compare, hardest
 from eitfx.tracking.inputs import Inputs
@@ -88,9 +88,7 @@ def prepare(
     require_type(Lungs, lungs=lungs)
     if not 0 < level < 1:
         raise InputError(f"level is {level}; give a probability, such as 0.95")
-    field = behind(prior or GaussianPrior(model.domain))
-    if field.domain is not model.domain:
-        raise InputError("the prior and the model are on different domains; build both on one")
+    field = on_domain(prior or GaussianPrior(model.domain), model.domain)
     if not (isinstance(field.contrast, LogLinear) and field.law is NORMAL):
         raise InputError(
             'a series needs a Gaussian field as its prior; leave it out, or use kind = "matern"'
@@ -144,14 +142,7 @@ def track(job: Job, path: Path, *, overwrite: bool, progress: bool, comm: MPI.In
     with bar(count, " frames", shown=progress and not comm.rank, desc="Correcting") as shown:
         for done in records.fill(overwrite, comm):
             shown.update(done - shown.n)
-
-    def difficulties() -> np.ndarray:
-        parts = (records[span] for span in records.spans())
-        return np.concatenate(
-            [np.where(r["state"] < DROPPED, r["correction"], np.nan) for r in parts]
-        )
-
-    frames = on_first_rank(lambda: hardest(difficulties()), comm)
+    frames = on_first_rank(lambda: hardest(records[span] for span in records.spans()), comm)
     return Tracked(job, records, [compare(rig, k, job.sampling, comm) for k in frames], began)
 
 
@@ -169,9 +160,7 @@ def write_numbers(tracked: Tracked, folder: Path, *, progress: bool) -> dict[str
     numbers = [int(job.inputs.at[each.frame]) + 1 for each in tracked.compared]
     film = Film(tracked.compared, numbers, written.state, written.widening, job.lungs, breathing)
     summary = summarise_series(rig, film, written, job.level)
-    for warning in summary["warnings"]:
-        if warning not in behind(job.inputs.model).warnings:  # those were logged when it was built
-            log.warning(warning)
+    log_warnings(summary, job.inputs.model)
     return summary | {"seconds": time.perf_counter() - tracked.began}
 
 

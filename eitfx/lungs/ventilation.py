@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Mask
+from eitfx.base.arrays import Floats, Mask, tails
 from eitfx.geometry.slices import cut, electrode_centers
 from eitfx.lungs.breaths import find_breaths, rate
 from eitfx.lungs.chest import Lungs, clinical_view
@@ -36,7 +36,8 @@ class _Chest:
         domain, better = rig.inputs.model.domain, rig.bench.linear.calibration.correction
         view = cut(domain, *(frame := clinical_view(domain, lungs)), _PIXELS)
         cells, rng = view.cells[view.cells >= 0], np.random.default_rng(1)
-        self._tracker, (self._image, self._unseen) = rig.tracker, rig.tracker.draws(cells, _DRAWS)
+        self._tracker, self._image = rig.tracker, rig.tracker.image[:, cells]
+        self._unseen = rig.tracker.draws(cells, _DRAWS)
         self._normal = rng.standard_normal((_DRAWS, len(self._image)), dtype=np.float32)
 
         front = electrode_centers(domain)[lungs.front - 1]
@@ -77,8 +78,8 @@ class _Chest:
             for each in (tidal, reshaped(tidal, self._inside, _POWERS))
         )
         # Only the inhomogeneity depends much on the edges. Its mean stays the customary one.
-        tails = (1 - level) / 2, (1 + level) / 2
-        lower, upper = np.quantile(np.column_stack([values[:, :-1], others[:, -1]]), tails, axis=0)
+        draws = np.column_stack([values[:, :-1], others[:, -1]])
+        lower, upper = np.quantile(draws, tails(level), axis=0)
         mean = values.mean(axis=0)
         return np.column_stack([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
@@ -89,7 +90,7 @@ def ventilation(
     """From the chest's mean ``change`` in each frame. None without two breaths in a row."""
     rig, tracker, times = records.rig, records.rig.tracker, records.rig.inputs.times
     # That mean is the tracker's first curve, and the noise in it is what a frame's own lets pass.
-    by_axis = tracker.draws(np.array([tracker.cells]), 0)[0][:, 0] * tracker.shrinkage(np.ones(1))
+    by_axis = tracker.image[:, tracker.cells] * tracker.shrinkage(np.ones(1))
     found = find_breaths(change, float(np.linalg.norm(by_axis)), times, seen)
     chest, rows, total = _Chest(rig, lungs), [], np.zeros((3, len(tracker.variances)))
     for breath in found:

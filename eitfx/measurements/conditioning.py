@@ -61,7 +61,7 @@ def _in_phase(content: Content, sample: np.ndarray) -> Content:
     values = without_grounds(content.protocol, content.readings(sample))
     phase = phase_of(values)
     turn = np.exp(-1j * phase)
-    content = replace(content, frames=content.frames.mapped(lambda z: (z * turn).real))
+    content = replace(content, frames=content.frames.mapped(lambda z: (z * turn).real), turn=turn)
     if not np.nan_to_num(sample).imag.any():
         return content
     # From here on, the instrument's phase may as well be half a turn further.

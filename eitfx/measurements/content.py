@@ -28,6 +28,7 @@ class Content:
         slots: Where the protocol's readings stand in a frame, if the file has voltages alone.
         rivals: The protocols that such voltages may belong to, this one first.
         guesses: Those that they support, if the protocol was guessed.
+        turn: What complex readings have been multiplied by, before their real part was taken.
     """
 
     protocol: Protocol
@@ -46,6 +47,7 @@ class Content:
     slots: Ints | None = None
     rivals: Sequence[Protocol] = ()
     guesses: Sequence[Guess] = ()
+    turn: complex | None = None
 
     def noting(self, *notes: str) -> "Content":
         return replace(self, notes=(*self.notes, *notes))

@@ -109,7 +109,8 @@ class Recording:
         ``frames`` count from 1: ``7``, ``"1-20"``, ``"all"``, or a list.
         """
         with located(self.name):
-            return self._inner.readings(self._inner.frames.take(select(frames, len(self))))
+            at = select(frames, len(self))
+        return rows_of(self, at)
 
     def measurements(self, frames: Selection | None = None) -> Measurements:
         """One frame, or the mean of several that are repeats of one scene; see `voltages`.

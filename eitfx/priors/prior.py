@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from eitfx.base import limits
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_choice, require_count
+from eitfx.base.fronts import behind
 from eitfx.geometry.domain import Domain, Field, region
 from eitfx.priors.contrast import Contrast
 from eitfx.priors.laws import LAWS
@@ -113,3 +114,10 @@ def require_terms(domain: Domain, terms: int) -> None:
     size = 8 * terms * (3 * len(domain.cells) + 6 * terms)
     job = f"a prior of {terms:,} terms on {len(domain.cells):,} cells"
     limits.require_memory(size, job, "use fewer terms or a coarser mesh")
+
+
+def on_domain(prior: Prior, domain: Domain) -> Parametrisation:
+    """Its inside, if it lives on a model's ``domain``."""
+    if prior.domain is not domain:
+        raise InputError("the prior and the model are on different domains; build both on one")
+    return behind(prior)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, tails
 from eitfx.calibration.problem import Problem
 from eitfx.results.drawn import Drawn
 from eitfx.results.quantiles import (
     STORED,
     equal_quantiles,
     level_factors,
-    tails,
     weighted_quantiles,
 )
 from eitfx.sampling.quantities import batch_size, with_quantities

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, tails
 from eitfx.calibration.problem import Problem
-from eitfx.results.quantiles import level_factors, tails, weighted_quantiles
+from eitfx.results.quantiles import level_factors, weighted_quantiles
 from eitfx.sampling.sample import Sample
 
 

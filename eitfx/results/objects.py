@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from eitfx.base.arrays import Floats, Ints
+from eitfx.base.arrays import Floats, Ints, tails
 from eitfx.geometry.domain import UNIT_BALL
 from eitfx.results.drawn import Drawn
-from eitfx.results.quantiles import equal_quantiles, tails
+from eitfx.results.quantiles import equal_quantiles
 
 _NODES = {2: 128, 3: 256}  # of the quadrature in an object
 _ASTRAY = 0.15  # radii beyond its own size, at which an object of another draw is still the same

@@ -9,11 +9,6 @@ STORED = ndtr(np.linspace(-3.6, 3.6, 49))
 """The probabilities of the quantiles that a result keeps, evenly spaced in normal scores."""
 
 
-def tails(level: float) -> Floats:
-    """The probabilities at the ends of an equal-tailed interval."""
-    return np.array([1 - level, 1 + level]) / 2
-
-
 def weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -> Floats:
     """The quantiles ``(probabilities, columns)`` of each column of ``values``.
 

@@ -11,11 +11,11 @@ from dolfinx import fem
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, tails
 from eitfx.base.errors import InputError
 from eitfx.base.parallel import WORLD
 from eitfx.geometry.domain import Domain
-from eitfx.results.quantiles import STORED, tails
+from eitfx.results.quantiles import STORED
 from eitfx.results.wording import contest, object_rows
 
 FORMAT = 1

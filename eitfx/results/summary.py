@@ -12,9 +12,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from eitfx.base.fronts import behind
+from eitfx.base.parallel import log
 from eitfx.calibration.budget import error_budget
 from eitfx.calibration.contest import Outcome
 from eitfx.calibration.problem import Problem
+from eitfx.forward.model import Model
 from eitfx.measurements.noise import Noise
 from eitfx.results.cells import Cells
 from eitfx.results.checks.check import Doubt, Facts, Topic
@@ -124,6 +126,12 @@ def warnings_of(facts: Facts) -> list[str]:
     if failed:
         warnings.append(f"{failed:,} nodes failed to converge and have no weight.")
     return warnings
+
+
+def log_warnings(summary: dict[str, Any], model: Model) -> None:
+    for warning in summary["warnings"]:
+        if warning not in behind(model).warnings:  # those were logged when it was built
+            log.warning(warning)
 
 
 def _notes(facts: Facts) -> list[str]:

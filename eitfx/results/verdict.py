@@ -22,7 +22,9 @@ def judge_series(film: Film) -> list[Doubt]:
     for number, each in zip(film.numbers, film.compared, strict=True):
         for doubt in judge(Facts(each.problem, each.plan, each.sample)):
             told = replace(doubt, finding=f"Frame {number} could not be checked. {doubt.finding}")
-            doubts.setdefault(doubt.topic, doubt if doubt.topic is Topic.FIT else told)
+            doubts.setdefault(
+                doubt.topic or doubt.cure, doubt if doubt.topic is Topic.FIT else told
+            )
     for check in SERIES_CHECKS:
         if (found := check(film)) is not None:
             doubts.setdefault(found.topic or check, found)

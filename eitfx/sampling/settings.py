@@ -66,3 +66,9 @@ class Sampling:
             if self.rule == "lattice" and count & (count - 1):
                 power = 2 ** int(count).bit_length()
                 raise InputError(f"{name} is {count}; a lattice needs a power of two, as {power}")
+
+
+def leaves_the_prior_free(proposal: object, tolerance: float | None) -> bool:
+    """Otherwise the default prior is the Matérn field: a proposal is made for it, and no mean
+    conductivity of a metal could meet a tolerance."""
+    return proposal == "auto" and tolerance is None

@@ -25,6 +25,7 @@ from eitfx.priors import KINDS
 from eitfx.priors.auto import AUTO
 from eitfx.priors.prior import Prior
 from eitfx.sampling.quantities import Quantity
+from eitfx.sampling.settings import leaves_the_prior_free
 from eitfx.study import schema
 from eitfx.study.schema import Settings
 
@@ -128,9 +129,8 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
 
 
 def prior_kind(settings: Settings) -> str:
-    """Keys of ``[prior]`` without a kind are the Matérn field's. A proposal keeps it too, and so
-    does a tolerance, which no mean conductivity of a metal could meet."""
-    free = settings.sampling.proposal in (None, "auto") and settings.sampling.tolerance is None
+    """Keys of ``[prior]`` without a kind are the Matérn field's."""
+    free = leaves_the_prior_free(settings.sampling.proposal or "auto", settings.sampling.tolerance)
     return AUTO.name if free and not settings.prior.model_fields_set else settings.prior.kind
 
 

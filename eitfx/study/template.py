@@ -24,7 +24,8 @@ def study_for(path: str, data: Facts | None, model: Facts | None, others: Sequen
     if (frames := data["frames"] or 0) > 1:
         lines.append(
             f'frames = 1  # of {frames:,}; a range such as "1-2", or "all", averages repeats.\n'
-            "# For every frame and a film, remove that line and run eitfx series."
+            "# For every frame and a film, remove that line and run eitfx series.\n"
+            "# For breaths, add [lungs] with front and left: electrodes on the sternum and side."
         )
     if others:
         likely = next((name for name in others if REFERENCE.search(name)), others[0])

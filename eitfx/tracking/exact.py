@@ -1,6 +1,6 @@
 """Some frames' full posteriors, and from them how good every frame's approximation is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -24,6 +24,7 @@ from eitfx.sampling.plan import Plan, make_plan
 from eitfx.sampling.sample import Sample, draw_sample
 from eitfx.sampling.settings import Sampling
 from eitfx.tracking.rig import Rig
+from eitfx.tracking.watch import DROPPED
 
 _DRAWS, _APART = 256, 8  # that are compared; and the least distance between the frames
 _Z = 1.96
@@ -50,8 +51,12 @@ class Compared:
     sample: Sample
 
 
-def hardest(difficulties: Floats) -> Ints:
-    """The two hardest frames that are not neighbours, and a middling one. NaN is never taken."""
+def hardest(parts: Iterable[np.ndarray]) -> Ints:
+    """Of the frames in some batches of records: the two hardest that are not neighbours, and a
+    middling one."""
+    difficulties = np.hstack(
+        [np.where(r["state"] < DROPPED, r["correction"], np.nan) for r in parts]
+    )
     order = (-difficulties).argsort()[: np.isfinite(difficulties).sum()]
     second = order[abs(order - order[0]) >= _APART][:1]
     return np.unique([order[0], *second, order[len(order) // 2]])

@@ -20,7 +20,7 @@ from eitfx.tracking.linear import Linear
 from eitfx.tracking.sizing import size_errors
 from eitfx.tracking.smoothing import least_pace
 from eitfx.tracking.tracker import STEPS, Tracker
-from eitfx.tracking.watch import DROPPED, LEAST_CHANGE, LEAST_STEP, SOUND, Watch
+from eitfx.tracking.watch import DROPPED, SOUND, Watch
 
 _ROUNDS = 2  # of sizing the errors, and correcting the sample with them
 BATCH = 256
@@ -57,15 +57,17 @@ class Rig:
 
     def take_at(self, frames: Ints | slice) -> np.ndarray:
         """`take` some frames of the ``inputs``."""
-        return self.take(self.inputs.rows(frames), _unpacked(self.lasting[frames], self.bench))
+        rows = self.inputs.rows(frames)
+        records = self.take(self.bench.gauge(rows), _unpacked(self.lasting[frames], self.bench))
+        records["sum"] = np.nansum(abs(rows), axis=1)
+        return records
 
-    def take(self, rows: Floats, held: Mask | None = None, steps: int = STEPS) -> np.ndarray:
+    def take(self, signals: Floats, held: Mask, steps: int = STEPS) -> np.ndarray:
         """A `record` for each frame, after at most so many ``steps`` of correction."""
-        seen = self.bench.watch(signals := self.bench.gauge(rows), held)
+        seen = self.bench.watch(signals, held)
         usable = seen.state < DROPPED
         found = self.tracker.corrected(signals[usable], seen.gone[usable], steps)
-        records = np.zeros(len(rows), self.record)
-        records["sum"] = np.nansum(abs(rows), axis=1)
+        records = np.zeros(len(signals), self.record)
         for part, at in ((seen, ...), (found, usable)):
             for name, values in vars(part).items():
                 records[name][at] = values
@@ -101,8 +103,8 @@ def _bench(inputs: Inputs, reference: Measurements, allowed: Allowance) -> Bench
     signals = gauge(inputs.sample)
     steps = np.diff(signals, axis=0)[np.diff(inputs.sampled) == 1]
     jitter = measure_jitter(linear, steps, inputs.noise)
-    watch = Watch(linear, 2 * jitter.covariance, signals, LEAST_CHANGE)
-    sudden = Watch(linear, 2 * jitter.covariance, steps, LEAST_STEP).learn(steps)
+    watch = Watch(linear, 2 * jitter.covariance, signals, steps=False)
+    sudden = Watch(linear, 2 * jitter.covariance, steps, steps=True)
     return Bench(linear, gauge, jitter, watch, sudden)
 
 

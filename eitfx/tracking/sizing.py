@@ -8,7 +8,7 @@ import numpy as np
 from eitfx.base.arrays import Floats, svd, whitener
 from eitfx.calibration.budget import Item, ModelBudget
 from eitfx.calibration.sources.source import Source, bounds, effects
-from eitfx.calibration.tuning import LEAST_ERROR, ROUNDED
+from eitfx.calibration.tuning import LEAST_ERROR, ROUNDED, as_loud_as_noise
 from eitfx.posterior.evidence import Covariance, maximise_evidence
 from eitfx.tracking.linear import Linear
 
@@ -46,10 +46,7 @@ def size_errors(linear: Linear, noise: Floats, signals: Floats) -> Sizes:
     tunable = linear.calibration.unknowns.prior.contrast.tunable
     limits = {**bounds(sources), _LEVEL: (0.0, 1.0)}
     limits[_PRIOR] = (_FAINTEST, _STRONGEST) if tunable else (1.0, 1.0)
-    # From much above the noise, an error can take the signal for itself.
-    start = {
-        k: (floor + least**2).sum() ** 0.5 / (np.linalg.norm(F) or 1) for k, F in every.items()
-    }
+    start = as_loud_as_noise(every, float(np.mean(floor + least**2)))
     shapes = every | {_PRIOR: J[:, :-1], _LEVEL: J[:, -1:]}
     found = maximise_evidence(
         signals, Covariance(floor + least**2, fixed, shapes, start), bounds=limits

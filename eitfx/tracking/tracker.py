@@ -42,6 +42,7 @@ class Tracker:
         variances: The λₖ.
         gain: Takes s to the parameters, which are standard normal at amplitude 1.
         basis: Takes those to the image.
+        image: Takes rows of s to it.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Tracker:
 
         image = self.basis @ self.gain
         self._unseen = ((self.basis**2).sum(axis=1) - image**2 @ self.variances).clip(0)
-        self._image, self._squares = image.T.astype(np.float32), (image.T**2).astype(np.float32)
+        self.image, self._squares = image.T.astype(np.float32), (image.T**2).astype(np.float32)
         self._effect, self._gram = J @ self.gain, self.gain.T @ gram @ self.gain
         self._prior = float(gram.trace()) ** 0.5
         self._free = bool(linear.calibration.unknowns.prior.contrast.tunable)
@@ -97,7 +98,7 @@ class Tracker:
         return prior / (1 + prior)
 
     def means(self, s: Floats) -> Floats:
-        return s.astype(np.float32) @ self._image
+        return s.astype(np.float32) @ self.image
 
     def widths(self, means: Floats, strengths: Floats) -> Floats:
         """The amplitudes for what is not seen. Evidence averages over the body, so a lone object
@@ -120,14 +121,11 @@ class Tracker:
             total[at] += np.outer(widths[at] ** 2, (blind**2).sum(axis=0))
         return np.sqrt(total, out=total)
 
-    def draws(self, rows: Ints, count: int) -> tuple[Floats, Floats]:
-        """For some ``rows`` of the image: what takes s to them, and so many draws of what is not
-        seen of them at amplitude 1."""
+    def draws(self, rows: Ints, count: int) -> Floats:
+        """Of what is not seen of some ``rows`` of the image, at amplitude 1."""
         values, axes = np.linalg.eigh(self.gain * self.variances @ self.gain.T)
         normal = np.random.default_rng(0).standard_normal((count, len(values)))
-        return self._image[:, rows], normal @ (
-            self.basis[rows] @ (axes * (1 - values).clip(0) ** 0.5)
-        ).T
+        return normal @ (self.basis[rows] @ (axes * (1 - values).clip(0) ** 0.5)).T
 
     def corrected(self, signals: Floats, gone: Mask, steps: int = STEPS) -> Corrected:
         """The fixed point of: take off what the true model adds to the linear one at the image.
@@ -138,28 +136,27 @@ class Tracker:
         spread = np.sqrt(strengths**2 * unseen + shrink @ self._gram.diagonal())
         images = shrink / spread[:, None]
 
-        def inner(one: Floats, other: Floats, at: np.ndarray) -> Floats:
-            """Of the images of two changes of the signals, in standard deviations."""
-            u = images[at] * (one @ self.reader.T)
-            w = u if other is one else images[at] * (other @ self.reader.T)
-            return np.einsum("ij,ij->i", u @ self._gram, w)
+        def inner(one: Floats, other: Floats) -> Floats:
+            """Of two images, in standard deviations."""
+            return np.einsum("ij,ij->i", one @ self._gram, other)
 
-        going = every = np.arange(len(signals))
+        going = np.arange(len(signals))
         best, left = signals.copy(), np.full(len(signals), np.inf)
-        trial, last, last_step = signals, 0 * signals, 0 * signals
+        trial, last, last_move = signals, 0 * signals, 0 * images
         for count in range(steps if len(signals) else 0):
             s = shrink[going] * (trial @ self.reader.T)
             excess = self.linear.exactly(self.means(s)[:, : self.cells]) - s @ self._effect.T
             step = self.gaps.filled(signals[going] - excess, gone[going]) - trial
-            size = np.nan_to_num(np.sqrt(inner(step, step, going).clip(0)), nan=np.inf)
+            move = images[going] * (step @ self.reader.T)
+            size = np.nan_to_num(np.sqrt(inner(move, move).clip(0)), nan=np.inf)
             better, done = size < left[going], size < _SETTLED
             best[going[better]] = (trial + step * done[:, None])[better]
             left[going[better]] = size[better]
             if not (on := ~done & np.isfinite(size)).any():
                 break
-            going, step, plain = going[on], step[on], (trial + step)[on]
-            turn = step - last_step[on]
-            mix = bool(count) * inner(step, turn, going) / inner(turn, turn, going).clip(1e-30)
-            trial, last, last_step = plain - mix[:, None] * (plain - last[on]), plain, step
-        moved = best - signals
-        return Corrected(best, np.sqrt(inner(moved, moved, every).clip(0)), left)
+            going, move, plain = going[on], move[on], (trial + step)[on]
+            turn = move - last_move[on]
+            mix = inner(move, turn) / inner(turn, turn).clip(1e-30) if count else 0.0 * going
+            trial, last, last_move = plain - mix[:, None] * (plain - last[on]), plain, move
+        moved = images * ((best - signals) @ self.reader.T)
+        return Corrected(best, np.sqrt(inner(moved, moved).clip(0)), left)

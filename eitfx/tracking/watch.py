@@ -6,6 +6,7 @@ product with a matrix.
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -25,7 +26,7 @@ SOUND, PARTIAL, DROPPED, SPOILT = range(4)
 STATES = ("sound", "partial", "dropped", "spoilt")
 
 # Of the readings: a change, and a step between frames, that are always taken for ordinary.
-LEAST_CHANGE, LEAST_STEP = 0.02, 0.01
+_LEAST_CHANGE, _LEAST_STEP = 0.02, 0.01
 # Beside a smooth change: a fine one, a movement, and what no body explains. With less, an insulator
 # at the wall passes for a loose electrode.
 _FINE, _MOVING, _WHITE = 1.3, 0.1, 0.08
@@ -47,8 +48,8 @@ class Seen:
 
 
 class Watch:
-    """``sample`` has the signals of some frames, and ``noise`` is their covariance. A change
-    of the ``least`` share of the readings is ordinary, whatever they show.
+    """``sample`` has the signals of some frames, and ``noise`` is their covariance. If they are
+    ``steps`` between frames, a fault has to stand out among them, and alone.
 
     Attributes:
         faults: The kind of each that it looks for, its number from 1, and its description.
@@ -56,7 +57,8 @@ class Watch:
         sizes: What a change of each reading is a share of.
     """
 
-    def __init__(self, linear: Linear, noise: Floats, sample: Floats, least: float) -> None:
+    def __init__(self, linear: Linear, noise: Floats, sample: Floats, *, steps: bool) -> None:
+        least = _LEAST_STEP if steps else _LEAST_CHANGE
         protocol = whole_injections(linear.calibration.data.protocol)
         self.gaps = Gaps(covariance := noise + _ordinary(linear, sample, least))
         self._plain = np.linalg.inv(noise)
@@ -72,16 +74,20 @@ class Watch:
         self.faults = [(kind, k + 1, describe_fault(protocol, kind, k)) for kind, k, _ in groups]
         masks = np.reshape([mask for *_, mask in groups], (-1, len(noise))).astype(bool)
         self._masks = np.vstack([masks, np.eye(len(noise), dtype=bool)])
-        # Each fault's readings and the root of their covariance, padded to one size.
-        self._rows = (~masks).argsort(axis=1, kind="stable")[:, : masks.sum(axis=1).max(initial=0)]
-        self._roots = np.zeros((*self._rows.shape, self._rows.shape[1]))
-        for root, mask in zip(self._roots, masks, strict=True):
-            root[: mask.sum(), : mask.sum()] = self.gaps.root(mask)
+        # For each run of faults of one size: their readings, and the roots of their covariances.
+        runs = (np.array([*run]) for _, run in groupby(masks, np.sum))
+        self._runs = [
+            (run.nonzero()[1].reshape(len(run), -1), np.array([self.gaps.root(m).T for m in run]))
+            for run in runs
+        ]
         self._bars = np.append(np.full(len(masks), float(WILD_GROUP)), [WILD_READING] * len(noise))
         self.sizes = np.hypot(linear.before, 0.3 * np.median(abs(linear.before)))
         self.sizes *= np.where(linear.before < 0, -1, 1)
         self._before = np.where(linear.before == 0, np.inf, linear.before)
-        self.masks, self._calm = masks, np.inf
+        self.masks, self._calm = masks, _CALM if steps else np.inf
+        if steps:
+            worst = self.drops(sample).max(axis=1, initial=1) if len(sample) else 1
+            self._bars[: len(masks)] = _UNUSUAL * np.quantile(worst, 0.8)
 
     def __call__(self, signals: Floats, held: Mask | None = None) -> Seen:
         """``held`` are faults that each frame is known to have."""
@@ -110,26 +116,19 @@ class Watch:
         gone[state == SPOILT] = faults[state == SPOILT] = False
         return Seen(state, faults, gone)
 
-    def learn(self, steps: Floats) -> "Watch":
-        """Watch steps between frames, of which these are ordinary. A fault then has to stand out
-        among them, and alone."""
-        usual = np.quantile(self.drops(steps).max(axis=1, initial=1), 0.8) if len(steps) else 1
-        self._bars[: len(self.faults)], self._calm = _UNUSUAL * usual, _CALM
-        return self
-
     def _gross(self, signals: Floats) -> Mask:
         shares = signals / self.sizes
-        usual = np.quantile(abs(shares), 0.4, axis=1, keepdims=True)
-        wild = ((shares < -_FALL) | (shares > _RISE)) & (abs(shares) > _GROSSER * usual)
+        if (wild := (shares < -_FALL) | (shares > _RISE)).any():
+            wild &= abs(shares) > _GROSSER * np.quantile(abs(shares), 0.4, axis=1, keepdims=True)
         return wild.astype(float) @ self.masks.T > 0.6 * self.masks.sum(axis=1)
 
     def _drops(self, filled: Floats) -> Floats:
         """For each frame: by how much its χ² falls without each fault's readings, and then without
         each single one."""
-        alpha = filled @ self.gaps.precision
-        white = alpha[:, self._rows].swapaxes(0, 1) @ self._roots
-        groups = np.einsum("gtk,gtk->tg", white, white)
-        return np.hstack([groups, alpha**2 / self.gaps.precision.diagonal()])
+        alpha = self.gaps.precision @ filled.T
+        whites = (roots @ alpha[rows] for rows, roots in self._runs)
+        groups = (np.einsum("gkt,gkt->gt", white, white) for white in whites)
+        return np.vstack([*groups, alpha**2 / self.gaps.precision.diagonal()[:, None]]).T
 
     def drops(self, signals: Floats) -> Floats:
         """Those for the faults alone, for each of their readings."""

@@ -1,17 +1,21 @@
 """Simulated recordings: are the frames right, and are faults found and kept from spreading?"""
 
 import csv
+import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from conftest import ball
+from conftest import ROOT, ball, relative_error
 
 import eitfx
 from eitfx.base.fronts import behind
+from eitfx.base.parallel import WORLD
 from eitfx.jobs.series import prepare
 from eitfx.measurements.protocol import active
 from eitfx.tracking.gaps import Gaps
+from eitfx.tracking.records import Records
 from eitfx.tracking.rig import Rig, build_rig
 from eitfx.tracking.smoothing import Filter, smoothed
 from eitfx.tracking.watch import STATES
@@ -289,8 +293,28 @@ def test_a_series_resumes_to_the_same_numbers(run, lab, tmp_path, monkeypatch, c
     np.testing.assert_array_equal(resumed.change(), run(rows).change())
 
 
+def stored_job():
+    model = eitfx.Model(eitfx.read_mesh(ROOT / "tests" / "release" / "plane.msh"))
+    protocol = eitfx.Protocol.named(model.domain.electrodes, "adjacent", "adjacent")
+    x = model.domain.midpoints[:, 0] / np.ptp(model.domain.points)
+    rows = protocol.readings(
+        model.resistance(np.exp(np.outer(np.sin(np.arange(260) / 9), x)), 0.02)
+    )
+    rows *= 1 + 0.002 * np.random.default_rng(0).normal(size=rows.shape)
+    prior = eitfx.GaussianPrior(model.domain, terms=20)
+    return prepare(model, eitfx.Recording(protocol, rows), prior=prior)
+
+
+def test_a_stored_checkpoint_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "stored" / "series-1" / "checkpoint.frames", tmp_path)
+    records = Records(Path(path), rig := build_rig(stored_job().inputs))
+    assert [*records.fill(False, WORLD)] == [256, 260]
+    stored, fresh = records[:]["signals"], rig.take_at(slice(260))["signals"]
+    assert relative_error(stored, fresh) < 1e-3
+
+
 def test_a_monitor_agrees_with_the_series(lab, clean):
-    recording = eitfx.Recording(ADJACENT, rows := lab.rows())
+    recording = eitfx.Recording(ADJACENT, rows := lab.rows() * np.exp(0.7j))
     monitor = eitfx.Monitor(lab.model, recording, reference=recording.measurements("1-10"))
     frames = [monitor(frame) for frame in recording]
     assert (monitor.doubts, all(frame.trusted for frame in frames)) == ([], True)

@@ -1,7 +1,7 @@
 """``series.h5``, the XDMF file that plays it, and the tables. A few frames at a time."""
 
 import csv
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -90,9 +90,9 @@ def _words(name: str, column: np.ndarray) -> list[str]:
 def _write_mesh(file: h5py.File, domain: Domain) -> None:
     file.attrs["format"] = FORMAT
     file["midpoints"], file["volumes"] = domain.midpoints, domain.volumes
-    mesh: Mapping[str, object] = (arrays := mesh_arrays(domain)[0])
+    arrays = mesh_arrays(domain)[0]
     arrays["region_names"] = np.array(arrays["region_names"].tolist(), dtype=h5py.string_dtype())
-    file.create_group("mesh").update(mesh)
+    file.create_group("mesh").update(arrays)
 
 
 def _write_xdmf(path: Path, domain: Domain, times: Floats) -> None:
