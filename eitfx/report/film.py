@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from PIL import Image
+from scipy.spatial.distance import cdist
 
 from eitfx.base.arrays import Floats
 from eitfx.base.fronts import behind
@@ -40,6 +41,12 @@ def _screen(name: str, tiles: Floats, count: int, low: float, high: float, capti
         f'<div class="ends"><span>{low:.2g}</span><span>{high:.2g}</span></div>'
         f"<figcaption>{caption}</figcaption></figure>"
     )
+
+
+def _numbered(places: Floats) -> list[list[float]]:
+    """The electrodes, less those that are behind an earlier one."""
+    hidden = np.tril(cdist(places, places) < 0.04, -1).any(axis=1)
+    return [[k + 1, *places[k].round(3).tolist()] for k in np.flatnonzero(~hidden).tolist()]
 
 
 def _lungs(series: Series, folder: Path) -> str:
@@ -77,10 +84,7 @@ def write_film(series: Series, folder: Path, path: Path) -> None:
         "across": _ACROSS,
         "first": int(abs(rows["peak"][shown]).argsort()[len(shown) * 9 // 10]),
         "delay": max(1000 * stride / (s["rate"] or 10), 30),
-        "electrodes": [
-            [[k, *place] for k, place in enumerate(view.electrodes.round(3).tolist(), 1) if not n]
-            for n, view in enumerate(slices)
-        ],
+        "electrodes": [_numbered(slices[0].electrodes)] + [[]] * (len(slices) - 1),
         "cursor": np.interp(times[shown], times[[0, -1]], MARGINS).round(4).tolist(),
         "labels": [
             f"Frame {rows['frame'][k]}"
