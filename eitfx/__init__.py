@@ -4,97 +4,10 @@ The names in ``__all__`` are the public interface, and stay. Every subpackage, a
 starts with an underscore, is private and may change.
 """
 
-from eitfx.base import startup as _startup  # noqa: F401  (before anything that is slow to load)
+from eitfx.base import startup as _startup  # before anything that is slow to load
 
-# isort: split
-import importlib.metadata as _metadata
+__version__ = _startup.VERSION
 
-from mpi4py import MPI as _MPI  # noqa: F401  (has to be loaded before DOLFINx)
-
-from eitfx.base.errors import InputError, SolverError
-from eitfx.base.parallel import abort_together as _abort_together
-from eitfx.formats.measurements.reading import read_measurements, read_recording
-from eitfx.formats.measurements.writing import write_measurements
-from eitfx.formats.meshes.msh import write_mesh
-from eitfx.formats.meshes.reading import read_mesh, read_model
-from eitfx.forward.forms import complete_electrode_model
-from eitfx.forward.model import Model
-from eitfx.forward.simulation import simulate
-from eitfx.geometry.domain import Domain
-from eitfx.geometry.extrusion import extruded
-from eitfx.geometry.planar import disk, ellipse, outline
-from eitfx.geometry.solids import box, cylinder
-from eitfx.jobs.monitor import Frame, Monitor
-from eitfx.jobs.reconstruct import reconstruct
-from eitfx.lungs.chest import Lungs
-from eitfx.measurements.data import Measurements
-from eitfx.measurements.noise import Noise
-from eitfx.measurements.protocol import Protocol
-from eitfx.measurements.recording import Recording
-from eitfx.priors.auto import AutoPrior
-from eitfx.priors.basis import BasisPrior
-from eitfx.priors.level_set import InclusionPrior
-from eitfx.priors.matern import GaussianPrior
-from eitfx.priors.objects import ObjectPrior
-from eitfx.priors.prior import Prior
-from eitfx.priors.sine import SinePrior
-from eitfx.report.folder import save
-from eitfx.report.pictures import draw_mesh, show
-from eitfx.results.result import Result
-from eitfx.results.series.series import Series
-from eitfx.results.stored import load
-from eitfx.sampling.settings import Sampling
-from eitfx.study.convergence import convergence
-from eitfx.study.series import series
-from eitfx.study.study import Study
-from eitfx.study.survey import inspect_file
-
-__version__ = _metadata.version("eitfx")
-__all__ = [
-    "AutoPrior",
-    "BasisPrior",
-    "Domain",
-    "Frame",
-    "GaussianPrior",
-    "InclusionPrior",
-    "InputError",
-    "Lungs",
-    "Measurements",
-    "Model",
-    "Monitor",
-    "Noise",
-    "ObjectPrior",
-    "Prior",
-    "Protocol",
-    "Recording",
-    "Result",
-    "Sampling",
-    "Series",
-    "SinePrior",
-    "SolverError",
-    "Study",
-    "box",
-    "complete_electrode_model",
-    "convergence",
-    "cylinder",
-    "disk",
-    "draw_mesh",
-    "ellipse",
-    "extruded",
-    "inspect_file",
-    "load",
-    "outline",
-    "read_measurements",
-    "read_mesh",
-    "read_model",
-    "read_recording",
-    "reconstruct",
-    "save",
-    "series",
-    "show",
-    "simulate",
-    "write_measurements",
-    "write_mesh",
-]
-
-_abort_together()
+if not _startup.is_the_program():  # which loads only what its command needs
+    from eitfx.public import *  # noqa: F403
+    from eitfx.public import __all__ as __all__

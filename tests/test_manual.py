@@ -154,11 +154,10 @@ def test_every_public_name_and_study_key_is_in_the_manual():
         (ROOT / "docs" / f).read_text(encoding="utf-8") for f in ("python.md", "studies.md")
     )
     assert not [name for name in eitfx.__all__ if f"`{name}`" not in python]
-    sections = *schema.Section.__subclasses__(), schema.Prior
-    keys = {key for section in sections for key in section.model_fields}
+    keys = {key for section in schema.Section.__subclasses__() for key in section.keys()}  # noqa: SIM118
     assert not [key for key in keys if not re.search(rf"[`.\[]{key}\b", studies)]
     on_priors = studies.partition("### `[prior]`")[2].partition("###")[0]
-    assert not [key for key in schema.Prior.model_fields if f"`{key}`" not in on_priors]
+    assert not [key for key in {**schema.Prior.keys()} if f"`{key}`" not in on_priors]
 
 
 @each_script("demo_forward.py")

@@ -4,7 +4,6 @@ from eitfx.base import machine
 from eitfx.base.errors import InputError
 from eitfx.base.parallel import ranks_on_this_machine
 
-STUDY_BYTES = 2**20
 DATA_BYTES = 2**27
 MESH_BYTES = 2**31
 ELECTRODES = 256

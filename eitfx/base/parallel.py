@@ -78,7 +78,7 @@ def once_for_each(path: Path, work: Callable[[], None], comm: MPI.Intracomm) -> 
     share_out(if_first, range(comm.size), comm)
 
 
-def abort_together() -> None:
+def _abort_together() -> None:
     """Make an uncaught exception on one rank end the others, which would otherwise hang."""
     report = sys.excepthook
 
@@ -99,3 +99,6 @@ def all_ranks_arrive(seconds: float = 5.0) -> bool:
             return False
         time.sleep(0.01)
     return True
+
+
+_abort_together()

@@ -1,7 +1,7 @@
-"""Ctrl-C while the command line is still loading, which takes seconds.
+"""What is known before anything is loaded, and Ctrl-C while the command line is loading.
 
-Python imports the whole package before any of the program runs, and an exception inside a library
-that is half loaded can come out as anything. So this is imported first, and imports little.
+An exception inside a library that is half loaded can come out as anything. So this is imported
+first, and imports little.
 """
 
 import os
@@ -9,15 +9,21 @@ import signal
 import sys
 from types import FrameType
 
+VERSION = "1.1.0"
+CURVES = ("mc", "qmc", "adapted", "truncation", "mesh")  # of a study of convergence
 INTERRUPTED = "interrupted; the same command resumes a reconstruction"
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
-def _is_the_program() -> bool:
+def is_the_program() -> bool:
     """Whether this process was started as ``eitfx`` or as ``python -m eitfx``."""
     if sys.argv[:1] == ["-m"]:  # so it is until the module has been found
         return sys.orig_argv[-len(sys.argv)] in ("eitfx", "-meitfx")
     return any(name.rpartition(os.sep)[2] == "eitfx" for name in sys.argv[:1])
+
+
+def complain(message: str) -> None:
+    print(f"eitfx: error: {' '.join(message.split())}", file=sys.stderr, flush=True)
 
 
 def _leave(number: int, frame: FrameType | None) -> None:
@@ -32,5 +38,5 @@ def loaded() -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-if _is_the_program() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+if is_the_program() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, _leave)

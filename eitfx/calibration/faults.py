@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.stats import beta, chi2
+from scipy.special import betaln, chdtrc, chdtri
 
 from eitfx.base.arrays import Floats, Ints, Mask, distinct
 from eitfx.measurements.protocol import Protocol, active, describe, narrowed
@@ -111,7 +111,7 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
 
     # Single readings have heavy tails in practice, and one alone does little harm.
     singles = alpha**2 / inverse.diagonal()
-    usual = max(np.quantile(singles, 0.9) / chi2.isf(0.1, 1), least)
+    usual = max(np.quantile(singles, 0.9) / chdtri(1, 0.1), least)
     if singles.max() > WILD_READING * usual and _stand_out(singles, 1, 0, 0).any():
         yield singles.max(), "reading", int(singles.argmax())
 
@@ -142,7 +142,7 @@ def _stand_out(squares: Floats, freedom: int, times: float, least: float) -> Mas
     """Which of these mean ``squares`` are so many ``times`` the median, or the ``least`` that it
     can be, and more than chance makes them: beside the median, or under Σ."""
     count, median = len(squares), float(np.median(squares))
-    chance = min(chance_ratio(count, freedom) * median, chi2.isf(_SHARE / count, freedom) / freedom)
+    chance = min(chance_ratio(count, freedom) * median, chdtri(freedom, _SHARE / count) / freedom)
     return squares > max(times * max(median, least), chance)
 
 
@@ -152,10 +152,11 @@ def chance_ratio(count: int, freedom: int) -> float:
     `FALSE_ALARMS`, at most. The median's own quantile has a beta distribution."""
     quantiles = (np.arange(4000) + 0.5) / 4000
     below = (count + 1) // 2
-    density, medians = beta.pdf(quantiles, below, count - below), chi2.ppf(quantiles, freedom)
+    logs = (below - 1) * np.log(quantiles) + (count - below - 1) * np.log1p(-quantiles)
+    density, medians = np.exp(logs - betaln(below, count - below)), chdtri(freedom, 1 - quantiles)
 
     def excess(ratio: float) -> float:
-        return count * np.mean(density * chi2.sf(ratio * medians, freedom)) - _SHARE
+        return count * np.mean(density * chdtrc(freedom, ratio * medians)) - _SHARE
 
     return float(brentq(excess, 1, 1e6))
 

@@ -1,13 +1,23 @@
 """The commands and their flags."""
 
 import argparse
-import importlib.metadata
-from collections.abc import Callable
 from pathlib import Path
 
-from eitfx.cli import commands
-from eitfx.jobs.convergence import CURVES
-from eitfx.study.study import BUNDLED
+from eitfx.base.startup import CURVES, VERSION
+from eitfx.study.settings import BUNDLED, parse_overrides
+
+# Each is a function in `commands`.
+_HELP = {
+    "demo": "Run a bundled study, and leave its study.toml beside the results to edit.",
+    "inspect": "Say what a measurement or mesh file holds, and print a study to start from.",
+    "mesh": "Write the study's mesh, and beside it a picture with numbered electrodes.",
+    "simulate": "Write the voltages of the study's phantom, with noise if the study states it.",
+    "reconstruct": "Compute the posterior of the conductivity, with pictures and a report.",
+    "series": "Give every frame of a recording its posterior, with a film and a report.",
+    "convergence": "Measure the error against nodes, prior terms and mesh width, and fit rates.",
+    "show": "Open a result in an interactive window.",
+    "lattice": "Construct a generating vector, component by component.",
+}
 
 
 def _count(text: str) -> int:
@@ -20,26 +30,19 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="eitfx", description="Bayesian electrical impedance tomography, with error bars."
     )
-    top.add_argument(
-        "--version", action="version", version=f"eitfx {importlib.metadata.version('eitfx')}"
-    )
+    top.add_argument("--version", action="version", version=f"eitfx {VERSION}")
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(
-        function: Callable[[argparse.Namespace], None], output: str = ""
-    ) -> argparse.ArgumentParser:
+    def command(name: str, output: str = "") -> argparse.ArgumentParser:
         sub = subparsers.add_parser(
-            function.__name__,
-            help=function.__doc__,
-            description=function.__doc__,
-            allow_abbrev=False,
+            name, help=_HELP[name], description=_HELP[name], allow_abbrev=False
         )
-        sub.set_defaults(command=function)
+        sub.set_defaults(command=name)
         sub.add_argument(
             "-q", "--quiet", action="store_true", help="print only warnings and errors"
         )
         if output:
-            required = function is not commands.demo
+            required = name != "demo"
             sub.add_argument(
                 "-o",
                 "--output",
@@ -54,23 +57,23 @@ def parser() -> argparse.ArgumentParser:
             )
         return sub
 
-    demo = command(commands.demo, "DIR")
+    demo = command("demo", "DIR")
     names = sorted(path.stem for path in BUNDLED.glob("*.toml"))
     demo.add_argument(
         "name", nargs="?", default="experiment1", choices=names, help="default: %(default)s"
     )
-    inspect = command(commands.inspect)
+    inspect = command("inspect")
     inspect.add_argument("file", type=Path, metavar="FILE", help="or a folder of frames")
     inspect.add_argument("--json", action="store_true", help="for programs")
     inspect.add_argument("--variable", metavar="NAME", help="which, if the file has several")
     inspect.add_argument(
         "--first-electrode", type=int, choices=(0, 1), default=1, help="in a long table"
     )
-    mesh, simulate = command(commands.mesh, "FILE.msh"), command(commands.simulate, "FILE.csv")
+    mesh, simulate = command("mesh", "FILE.msh"), command("simulate", "FILE.csv")
     reconstruct, series, convergence = (
-        command(commands.reconstruct, "DIR"),
-        command(commands.series, "DIR"),
-        command(commands.convergence, "DIR"),
+        command("reconstruct", "DIR"),
+        command("series", "DIR"),
+        command("convergence", "DIR"),
     )
     for sub in (mesh, simulate, reconstruct, series, convergence):
         sub.add_argument("study", type=Path, metavar="STUDY", help="a TOML file")
@@ -93,9 +96,9 @@ def parser() -> argparse.ArgumentParser:
         "--curves", nargs="+", default=CURVES, choices=CURVES, help="default: all"
     )
 
-    command(commands.show).add_argument("folder", type=Path, metavar="DIR", help="a result")
+    command("show").add_argument("folder", type=Path, metavar="DIR", help="a result")
 
-    lattice = command(commands.lattice, "FILE")
+    lattice = command("lattice", "FILE")
     lattice.add_argument("--dimension", type=_count, required=True, help="the number of components")
     lattice.add_argument(
         "--nodes", type=_count, default=2**20, help="the largest rule, a power of two"
@@ -107,3 +110,11 @@ def parser() -> argparse.ArgumentParser:
     lattice.add_argument("--gevrey", type=float, default=1.0, help="their order σ (default: 1)")
     lattice.add_argument("--single", action="store_true", help="optimise for --nodes alone")
     return top
+
+
+def overrides_of(arguments: argparse.Namespace) -> dict[str, object]:
+    files = {"data.file": "data", "data.reference": "reference"}
+    given = {key: getattr(arguments, flag, None) for key, flag in files.items()}
+    return parse_overrides(arguments.set) | {
+        k: path for k, path in given.items() if path is not None
+    }

@@ -1,4 +1,4 @@
-"""What each command does. The first line of a docstring is its help."""
+"""What each command does."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from eitfx.base.files import atomically
 from eitfx.base.fronts import behind
 from eitfx.base.locks import claimed
 from eitfx.base.parallel import WORLD, on_first_rank
-from eitfx.cli.launch import spread
+from eitfx.cli.arguments import overrides_of
 from eitfx.formats.measurements.writing import write_measurements
 from eitfx.formats.meshes.msh import write_mesh
 from eitfx.jobs.convergence import Convergence
@@ -28,8 +28,8 @@ from eitfx.report.folder import CONVERGENCE, fill, require_free
 from eitfx.results.result import Result
 from eitfx.results.stored import SUMMARY, load
 from eitfx.study import convergence as errors
-from eitfx.study.settings import parse_value
-from eitfx.study.study import BUNDLED, Study, series_digest
+from eitfx.study.settings import BUNDLED
+from eitfx.study.study import Study, series_digest
 from eitfx.study.survey import inspect_file
 from eitfx.study.template import as_text
 
@@ -45,16 +45,7 @@ def _point_to(arguments: Namespace, path: Path) -> None:
 
 
 def _study(arguments: Namespace) -> Study:
-    overrides = {}
-    for setting in arguments.set:
-        key, equals, value = setting.partition("=")
-        if not equals or "." not in key:
-            raise InputError(f"--set {setting}: write it as section.key=value")
-        overrides[key.strip()] = parse_value(value)
-    for flag, key in (("data", "data.file"), ("reference", "data.reference")):
-        if (path := getattr(arguments, flag, None)) is not None:
-            overrides[key] = path
-    return Study(arguments.study, overrides)
+    return Study(arguments.study, overrides_of(arguments))
 
 
 def _require_writable(path: Path, *, folder: bool) -> None:
@@ -75,12 +66,11 @@ def _require_not_input(path: Path, study: Study) -> None:
 
 
 def _make_ready(arguments: Namespace, seal: str, inputs: str | None) -> None:
-    """See that the output folder will do, and go on in as many processes as are asked for."""
+    """See that the output folder will do."""
     folder = arguments.output
     _require_writable(folder, folder=True)
     if not arguments.overwrite:
         on_first_rank(partial(require_free, folder, seal, inputs))
-    spread(arguments.jobs, arguments.argv)
 
 
 def _into_folder(
@@ -97,7 +87,6 @@ def _into_folder(
 
 
 def demo(arguments: Namespace) -> None:
-    """Run a bundled study, and leave its study.toml beside the results to edit."""
     arguments.output = arguments.output or Path("results", arguments.name)
     arguments.study = BUNDLED / f"{arguments.name}.toml"
     text, copy = arguments.study.read_bytes(), arguments.output / "study.toml"
@@ -124,7 +113,6 @@ def demo(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
-    """Say what a measurement or mesh file holds, and print a study to start from."""
     options = {"variable": arguments.variable, "first_electrode": arguments.first_electrode}
     facts = inspect_file(arguments.file, **options)
     if WORLD.rank == 0:
@@ -134,7 +122,6 @@ def inspect(arguments: Namespace) -> None:
 
 
 def mesh(arguments: Namespace) -> None:
-    """Write the study's mesh, and beside it a picture with numbered electrodes."""
     study, picture = _study(arguments), arguments.output.with_suffix(".png")
     _require_writable(arguments.output, folder=False)
     _require_not_input(arguments.output, study)
@@ -147,7 +134,6 @@ def mesh(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    """Write the voltages of the study's phantom, with noise if the study states it."""
     study = _study(arguments)
     _require_writable(arguments.output, folder=False)
     _require_not_input(arguments.output, study)
@@ -157,7 +143,6 @@ def simulate(arguments: Namespace) -> None:
 
 
 def reconstruct(arguments: Namespace) -> None:
-    """Compute the posterior of the conductivity, with pictures and a report."""
     study, folder = _study(arguments), arguments.output
     job = partial(
         study.reconstruct,
@@ -170,7 +155,6 @@ def reconstruct(arguments: Namespace) -> None:
 
 
 def series(arguments: Namespace) -> None:
-    """Give every frame of a recording its posterior, with a film and a report."""
     study, folder = _study(arguments), arguments.output
     _make_ready(arguments, SUMMARY, series_digest(study))
     _say(
@@ -180,7 +164,6 @@ def series(arguments: Namespace) -> None:
 
 
 def convergence(arguments: Namespace) -> None:
-    """Measure the error against nodes, prior terms and mesh width, with fitted rates."""
     job = partial(
         errors.convergence, _study(arguments), arguments.curves, progress=not arguments.quiet
     )
@@ -189,12 +172,10 @@ def convergence(arguments: Namespace) -> None:
 
 
 def show(arguments: Namespace) -> None:
-    """Open a result in an interactive window."""
     pictures.show(load(arguments.folder))
 
 
 def lattice(arguments: Namespace) -> None:
-    """Construct a generating vector, component by component."""
     dimension, nodes, decay = arguments.dimension, arguments.nodes, arguments.decay
     require_count("--dimension", dimension, 1, 2 * limits.TERMS)
     require_positive(decay=decay)

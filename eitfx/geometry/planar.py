@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
 from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_positive
@@ -77,7 +76,8 @@ def ellipse(
     unit = max(semi_axes)
     a, b = (round(axis / unit, 12) for axis in semi_axes)
     t = np.linspace(0, 2 * np.pi, 2**14 + 1)
-    arc = cumulative_trapezoid(np.hypot(a * np.sin(t), b * np.cos(t)), t, initial=0)
+    speed = np.hypot(a * np.sin(t), b * np.cos(t))
+    arc = np.append(0, np.cumsum(np.diff(t) * (speed[1:] + speed[:-1]) / 2))
 
     def position(degrees: ArrayLike) -> Floats:
         polar = np.radians(degrees)

@@ -9,11 +9,11 @@ import numpy as np
 
 from eitfx.base.arrays import Floats
 from eitfx.base.parallel import log
+from eitfx.base.startup import CURVES
 from eitfx.geometry.domain import Domain, refine
 from eitfx.results.result import Result
 from eitfx.sampling.settings import Sampling
 
-CURVES = ("mc", "qmc", "adapted", "truncation", "mesh")
 _SAMPLERS = {"mc": ("prior", "mc"), "qmc": ("prior", "lattice"), "adapted": ("auto", "lattice")}
 _FINEST_MESH = 60_000  # cells; a second refinement is made only if it stays below this
 

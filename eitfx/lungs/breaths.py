@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal, stats
+from scipy.special import ndtri, stdtrit
 
 from eitfx.base.arrays import Floats, Mask
 
@@ -26,7 +26,9 @@ class Breath:
 
 
 def find_breaths(change: Floats, noise: float, times: Floats, seen: Mask) -> list[Breath]:
-    peaks, found = signal.find_peaks(air := -change, prominence=_CLEAR * noise)
+    from scipy.signal import find_peaks  # slow to load
+
+    peaks, found = find_peaks(air := -change, prominence=_CLEAR * noise)
     if not len(peaks):
         return []
     # Neither many ripples nor a step of the ventilator should decide what is usual.
@@ -53,8 +55,9 @@ def rate(breaths: list[Breath], level: float) -> dict[str, float]:
     if not (count := len(timed)):
         return dict.fromkeys(("mean", "lower", "upper"), np.nan)
     period, doubt = timed.mean(axis=0)
-    reach = stats.norm.ppf((1 + level) / 2) * doubt / count
+    reach = ndtri((1 + level) / 2) * doubt / count
     if count > 1:
-        reach = np.hypot(reach, stats.t.ppf((1 + level) / 2, count - 1) * stats.sem(timed[:, 0]))
+        spread = timed[:, 0].std(ddof=1) / count**0.5
+        reach = np.hypot(reach, stdtrit(count - 1, (1 + level) / 2) * spread)
     mean, factor = 60 / float(period), float(np.exp(reach / period))
     return {"mean": mean, "lower": mean / factor, "upper": mean * factor}

@@ -11,7 +11,6 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
-from scipy.stats import qmc
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.geometry.domain import UNIT_BALL
@@ -22,6 +21,7 @@ HARMONICS = {
     3: [(n, m) for n in (3, 4) for m in range(n + 1)],
 }
 _ORDERS = {d: np.array([order for _, order in each]) for d, each in HARMONICS.items()}
+_STEPS = {2: [0.6180340], 3: [0.7548777, 0.5698403]}  # of Kronecker's evenest sequences
 FLAT = 0.3  # G(g) = g + √(g² + FLAT²) − FLAT
 
 
@@ -73,7 +73,8 @@ def _gradient(n: Floats, waves: np.ndarray) -> Floats:
 @cache
 def unit_ball(dimension: int, count: int) -> tuple[Floats, Floats]:
     """Evenly spread points in it, as directions ``(dimension, count)`` and distances."""
-    nodes = qmc.Sobol(dimension, seed=0).random(count).T
+    nodes = np.outer(_STEPS[dimension], np.arange(count) + 0.5) % 1
+    nodes = np.vstack([nodes, (np.arange(count) + 0.5) / count])
     turn = np.exp(2j * np.pi * nodes[0])
     if dimension == 2:
         return np.array([turn.real, turn.imag]), nodes[1] ** 0.5

@@ -1,6 +1,5 @@
 """The content of ``summary.json``."""
 
-import importlib.metadata
 import os
 import platform
 from collections.abc import Sequence
@@ -9,10 +8,12 @@ from typing import Any
 
 import dolfinx
 import numpy as np
+import scipy
 from petsc4py import PETSc
 
 from eitfx.base.fronts import behind
 from eitfx.base.parallel import log
+from eitfx.base.startup import VERSION
 from eitfx.calibration.budget import error_budget
 from eitfx.calibration.contest import Outcome
 from eitfx.calibration.problem import Problem
@@ -223,8 +224,10 @@ def settings_of(facts: Facts, noise: Noise | None) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    found = {name: importlib.metadata.version(name) for name in ("eitfx", "numpy", "scipy")}
-    return found | {
+    return {
+        "eitfx": VERSION,
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
         "dolfinx": dolfinx.__version__,
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "python": platform.python_version(),

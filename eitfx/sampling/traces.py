@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from eitfx.base.arrays import Floats
 
@@ -14,10 +13,16 @@ def long_chains(traces: Floats) -> Floats:
     return np.array([array_stats.rhat(traces), array_stats.ess(traces, relative=True)])
 
 
+def _ranks(values: Floats) -> Floats:
+    """From 1, and the mean for those that are equal, as after a move that was refused."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - (counts - 1) / 2)[which]
+
+
 def short_chains(traces: Floats) -> Floats:
     """For many chains that are too short for autocorrelations. The spread of their means
     tells what their draws are worth, and R̂ is between their pooled first and second halves."""
-    ranks = rankdata(traces.reshape(len(traces), -1), axis=1)
+    ranks = np.array([*map(_ranks, traces.reshape(len(traces), -1))])
     traces = ndtri(ranks / (ranks.shape[1] + 1)).reshape(traces.shape)
     variance, length = traces.var(axis=(1, 2)), traces.shape[2]
     late, early = (half.mean(axis=(1, 2)) for half in np.array_split(traces, 2, axis=2))

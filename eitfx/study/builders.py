@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from eitfx.base.arrays import Floats, Mask
 from eitfx.base.errors import InputError, located
 from eitfx.base.fronts import behind
+from eitfx.base.keys import Wrong, checked
 from eitfx.formats.meshes.options import Apparatus, Options
 from eitfx.formats.meshes.reading import read_apparatus
 from eitfx.geometry.domain import Domain, region
@@ -57,11 +57,11 @@ def _planar(settings: Settings) -> Settings:
     """Those of the cross-section, if the body has a depth."""
     if settings.mesh.depth is None:
         return settings
-    mesh = settings.mesh.model_copy(update={"depth": None})
+    mesh = settings.mesh.changed(depth=None)
     if mesh.shape and not (mesh.size or mesh.max_diameter):
-        mesh = mesh.model_copy(update={"refinement": _CROSS_SECTION * (mesh.refinement or 1)})
-    electrodes = settings.electrodes.model_copy(update={"height": None, "rings": None})
-    return settings.model_copy(update={"mesh": mesh, "electrodes": electrodes})
+        mesh = mesh.changed(refinement=_CROSS_SECTION * (mesh.refinement or 1))
+    electrodes = settings.electrodes.changed(height=None, rings=None)
+    return settings.changed(mesh=mesh, electrodes=electrodes)
 
 
 def shape_arguments(settings: Settings) -> dict[str, Any]:
@@ -131,7 +131,7 @@ def build_protocols(section: schema.Protocol, electrodes: int) -> list[Protocol]
 def prior_kind(settings: Settings) -> str:
     """Keys of ``[prior]`` without a kind are the Matérn field's."""
     free = leaves_the_prior_free(settings.sampling.proposal or "auto", settings.sampling.tolerance)
-    return AUTO.name if free and not settings.prior.model_fields_set else settings.prior.kind
+    return AUTO.name if free and not vars(settings.prior) else settings.prior.kind
 
 
 def build_prior(
@@ -153,10 +153,9 @@ def _require_within_bounds(function: Callable[..., Any], given: dict[str, Any]) 
     parameters = inspect.signature(function, eval_str=True).parameters
     for key, value in given.items():
         try:
-            TypeAdapter(parameters[key].annotation).validate_python(value)
-        except ValidationError as error:
-            wish = error.errors()[0]["msg"].removeprefix("Input ")
-            raise InputError(f"{key} is {value}, but {wish}") from None
+            checked(value, parameters[key].annotation)
+        except Wrong as fault:
+            raise InputError(f"{key} {fault.complaint}") from None
 
 
 def _regional(settings: Settings, domain: Domain, elsewhere: float) -> Floats:

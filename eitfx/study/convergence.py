@@ -5,8 +5,9 @@ from typing import Any
 
 from eitfx.base.errors import InputError, located, require_choice
 from eitfx.base.fronts import behind
+from eitfx.base.startup import CURVES
 from eitfx.geometry.domain import Domain
-from eitfx.jobs.convergence import CURVES, Convergence, measure_convergence
+from eitfx.jobs.convergence import Convergence, measure_convergence
 from eitfx.results.result import Result
 from eitfx.study.study import Study
 

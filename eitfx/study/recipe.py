@@ -129,8 +129,8 @@ class Recipe:
         mesh = self.settings.mesh
         if mesh.shape is None:
             return self.domain.refined()
-        mesh = mesh.model_copy(update={"refinement": (mesh.refinement or 1) * factor})
-        finer = self.settings.model_copy(update={"mesh": mesh})
+        mesh = mesh.changed(refinement=(mesh.refinement or 1) * factor)
+        finer = self.settings.changed(mesh=mesh)
         return builders.build_apparatus(finer, self._locate).domain
 
     def _read(self, name: str, keys: Mapping[str, Any]) -> Measurements:
@@ -181,7 +181,7 @@ class Recipe:
         section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
         if section.file:
             wanted = {"variable", "frequency", "magnitudes", "first_electrode", "rate"}
-            options = section.model_dump(include=wanted, exclude_none=True)
+            options = {key: value for key, value in section.given().items() if key in wanted}
             path, L = self._locate(section.file), self.domain.electrodes
             return read_recording(path, self._protocols(), electrodes=L, **options), reference
         if not (phantom and phantom.frames and phantom.period):
@@ -255,4 +255,4 @@ class Recipe:
     @cached_property
     def digest(self) -> str:
         """The same for two studies that have the same settings and files of the same content."""
-        return fingerprint(self.settings.model_dump(exclude_defaults=True), *self.files())
+        return fingerprint(self.settings.given(defaults=False), *self.files())

@@ -1,28 +1,20 @@
 """The keys of a study file and their types. Defaults belong to the functions that take them."""
 
-import inspect
+# ruff: noqa: RUF012 (a section is never changed)
+
 import operator
-from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Mapping
+from functools import cache, reduce
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
-
-from eitfx.base.keys import Count, Positive
-from eitfx.priors import KINDS
+from eitfx.base.keys import Bounds, Count, NonNegative, Positive, Section
 
 Frames = int | str | list[int | str]
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
-Point = Annotated[list[float], Field(min_length=2, max_length=3)]
+Seed = Annotated[int, Bounds(ge=0, lt=2**63)]
+Point = Annotated[list[float], Bounds(ge=2, le=3)]
 
 
 # New keys go at the end of their section: results keep a digest that follows this order.
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-
-    def given(self, *leaving_out: str) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True, exclude=set(leaving_out))
-
-
 class Mesh(Section):
     file: str | None = None
     facets: str | None = None
@@ -65,7 +57,7 @@ class Protocol(Section):
     current: float = 1.0
     include_driven: bool | None = None
     order: Literal["fixed", "rotating"] = "fixed"
-    omit_neighbours: Annotated[int, Field(ge=0)] | None = None
+    omit_neighbours: Annotated[int, Bounds(ge=0)] | None = None
 
 
 class Inclusion(Section):
@@ -80,7 +72,7 @@ class Phantom(Section):
     inclusions: list[Inclusion] = []
     prior_seed: Seed | None = None
     reference: bool = False
-    frames: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    frames: Annotated[int, Bounds(ge=2, le=100_000)] | None = None
     period: Positive | None = None
 
 
@@ -106,27 +98,27 @@ class Noise(Section):
     seed: Seed = 0
 
 
-class _AnyPrior(Section):
-    kind: Literal[*(kind.name for kind in KINDS)] = "matern"  # type: ignore[valid-type]
+class Prior(Section):
+    kind: str = "matern"
     terms: int | None = None
     length: Positive | None = None
     background: Positive | None = None
 
+    @classmethod
+    @cache
+    def keys(cls) -> Mapping[str, Any]:
+        """Its other keys are the arguments of the priors, which take a second to load."""
+        import inspect
 
-def _prior_keys() -> dict[str, Any]:
-    """The other keys of ``[prior]`` are the arguments of the priors, with their annotations."""
-    types: dict[str, list[Any]] = {}
-    for kind in KINDS:
-        for name, argument in inspect.signature(kind.build, eval_str=True).parameters.items():
-            if name not in ("domain", "known", *_AnyPrior.model_fields):
-                types.setdefault(name, []).append(argument.annotation)
-    return {name: (reduce(operator.or_, each) | None, None) for name, each in types.items()}
+        from eitfx.priors import KINDS
 
-
-if TYPE_CHECKING:
-    Prior = _AnyPrior
-else:
-    Prior = create_model("Prior", __base__=_AnyPrior, **_prior_keys())
+        own, types = super().keys(), dict[str, list[Any]]()
+        for kind in KINDS:
+            for name, argument in inspect.signature(kind.build, eval_str=True).parameters.items():
+                if name not in ("domain", "known", *own):
+                    types.setdefault(name, []).append(argument.annotation)
+        others = {name: reduce(operator.or_, each) | None for name, each in types.items()}
+        return {**own, "kind": Literal[*(kind.name for kind in KINDS)], **others}
 
 
 class Region(Section):
@@ -156,8 +148,8 @@ class Quantity(Section):
 
 
 class Output(Section):
-    level: Annotated[float, Field(gt=0, lt=1)] | None = None
-    threshold: Annotated[float, Field(gt=1)] | None = None
+    level: Annotated[float, Bounds(gt=0, lt=1)] | None = None
+    threshold: Annotated[float, Bounds(gt=1)] | None = None
     pixels: Count | None = None
 
 
@@ -179,5 +171,5 @@ class Settings(Section):
     sampling: Sampling = Sampling()
     quantities: dict[str, Quantity] = {}
     output: Output = Output()
-    errors: dict[str, bool | Annotated[float, Field(ge=0)]] = {}
+    errors: dict[str, bool | NonNegative] = {}
     lungs: Lungs | None = None

@@ -2,17 +2,17 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import ValidationError
-
-from eitfx.base import limits
 from eitfx.base.errors import InputError, suggestion
 from eitfx.base.files import decode, require_file
-from eitfx.study.schema import Section, Settings
+from eitfx.base.keys import Missing, Section, Unknown, Wrong, checked
+from eitfx.study.schema import Settings
 
+BUNDLED = Path(__file__).parents[1] / "studies"
+_MOST_BYTES = 2**20
 _PATH = re.compile(
     r'^(\s*(?:\w+\.)?(?:file|facets|reference|covariance|vector)\s*=\s*)"([^"\n]*)"', re.M
 )
@@ -24,12 +24,22 @@ _HINTS = {
 }
 
 
-def parse_value(text: str) -> object:
+def _parse_value(text: str) -> object:
     """A TOML value; a bare word is a string."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, object]:
+    overrides = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals or "." not in key:
+            raise InputError(f"--set {setting}: write it as section.key=value")
+        overrides[key.strip()] = _parse_value(value)
+    return overrides
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -56,10 +66,13 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"{error}: '{code.strip()[:60]}'; {cure}") from None
 
 
-def read_settings(path: Path, overrides: Mapping[str, object]) -> Settings:
+def read_settings(
+    path: Path, overrides: Mapping[str, object], *, quickly: bool = False
+) -> Settings:
+    """To do it ``quickly``, ``[prior]`` is left out."""
     if path.suffix.lower() in (".csv", ".mat", ".xlsx", ".npz", ".msh", ".geo"):
         raise InputError("this is not a study; give a TOML file, and measurements with --data")
-    require_file(path, limits.STUDY_BYTES)
+    require_file(path, _MOST_BYTES)
     text = decode(path.read_bytes())
     content = _parse(text)
     for dotted, value in overrides.items():
@@ -70,11 +83,12 @@ def read_settings(path: Path, overrides: Mapping[str, object]) -> Settings:
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {dotted}: {name} is not a section; use section.key")
         table[key] = str(value) if isinstance(value, Path) else value
+    if quickly:
+        content.pop("prior", None)
     try:
-        return Settings.model_validate(content)
-    except ValidationError as error:
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(_explain(faults[0], text, overrides)) from None
+        return checked(content, Settings)
+    except Wrong as fault:
+        raise InputError(_explain(fault, text, overrides)) from None
 
 
 def _sections(annotation: Any) -> Iterator[type[Section]]:
@@ -84,36 +98,24 @@ def _sections(annotation: Any) -> Iterator[type[Section]]:
         yield from _sections(argument)
 
 
-def _explain(fault: Mapping[str, Any], text: str, overrides: Mapping[str, object]) -> str:
-    section: type[Section] = Settings
-    names = []
-    for part in fault["loc"]:
-        names.append(str(part + 1 if isinstance(part, int) else part))
-        if part in section.model_fields:
-            inner = next(_sections(section.model_fields[part].annotation), None)
-            if inner is None:
-                break
-            section = inner
-    key, place = names[-1], ".".join(names)
+def _explain(fault: Wrong, text: str, overrides: Mapping[str, object]) -> str:
+    names, place = (
+        [name for name in fault.place if isinstance(name, str)],
+        ".".join(map(str, fault.place)),
+    )
     start = max(text.find(f"[{names[0]}"), 0)
-    found = re.compile(rf"^[ \t]*\[*{re.escape(key)}\b", re.M).search(text, start)
-    if found and place not in overrides:
+    found = re.compile(rf"^[ 	]*\[*{re.escape(key := names[-1])}", re.M).search(text, start)
+    if found and ".".join(names) not in overrides and not isinstance(fault, Missing):
         place = f"line {text.count(chr(10), 0, found.start()) + 1}: {place}"
-
-    if fault["type"] == "missing":
-        return f"{'.'.join(names)} is missing; add it"
-    if fault["type"] != "extra_forbidden":
-        wish = "should be a [section]" if fault["type"] == "model_type" else fault["msg"]
-        wish = (
-            re.sub(r"^(Input|List) ", "", wish).replace("a valid ", "a ").replace("a int", "an int")
-        )
-        return f"{place} is {str(fault['input'])[:40]!r}, but {wish}"
-    homes = [
-        name
-        for name, field in Settings.model_fields.items()
-        if any(key in inner.model_fields for inner in _sections(field.annotation))
-    ]
-    hint = suggestion(key, section.model_fields)
-    if homes and not hint.startswith("did"):
+    if not isinstance(fault, Unknown):
+        return f"{place} {fault.complaint}"
+    hint = _HINTS.get((names[0], key)) or suggestion(key, fault.known)
+    if hint.startswith("choose") and (homes := [*_homes(key)]):
         hint = f"it belongs in [{'] or ['.join(homes)}]"
-    return f"{place} is not a known key; {_HINTS.get((names[0], key), hint)}"
+    return f"{place} {fault.complaint}; {hint}"
+
+
+def _homes(key: str) -> Iterator[str]:
+    for name, kind in Settings.keys().items():
+        if any(key in inner.keys() for inner in _sections(kind)):  # noqa: SIM118 (no dictionary)
+            yield name

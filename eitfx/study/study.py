@@ -20,8 +20,6 @@ from eitfx.study.builders import prior_kind, shape_arguments
 from eitfx.study.recipe import Recipe
 from eitfx.study.series import run
 
-BUNDLED = Path(__file__).parents[1] / "studies"
-
 
 class Study:
     """A study file.
@@ -85,7 +83,7 @@ class Study:
     def _amended(self, summary: Mapping[str, Any], inputs: str) -> dict[str, Any]:
         """With the study's own settings and notes."""
         recipe = self._inner
-        settings = recipe.settings.model_dump(exclude_none=True)
+        settings = recipe.settings.given()
         if recipe.settings.mesh.shape:
             settings["mesh"] |= shape_arguments(recipe.settings)
         for section, values in summary["settings"].items():

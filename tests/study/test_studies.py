@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 import pytest
 from conftest import REFERENCE, STUDY
-from pydantic import Field
 
 import eitfx
+from eitfx.base.keys import Bounds
 from eitfx.priors.prior import Kind
 
 WRONG = [
@@ -71,12 +71,14 @@ def test_damaged_studies_give_settings_or_a_message(study):
 
 
 def test_a_priors_own_bounds_hold_where_another_takes_more(study, monkeypatch):
-    def few(domain, *, terms: Annotated[int, Field(le=6)] = 2, length=1, background=None, known=()):
+    def few(
+        domain, *, terms: Annotated[int, Bounds(le=6)] = 2, length=1, background=None, known=()
+    ):
         return eitfx.SinePrior(domain, terms=terms)
 
     monkeypatch.setattr("eitfx.study.builders.KINDS", [Kind("sine", few)])
     text = re.sub(r"\n(decay|amplitude) = .*", "", STUDY).replace("length = 14.0", "")
     with pytest.raises(
-        eitfx.InputError, match="terms is 20, but should be less than or equal to 6"
+        eitfx.InputError, match="terms is '20', but should be less than or equal to 6"
     ):
         eitfx.Study(study(text)).reconstruct()
