@@ -9,8 +9,6 @@ from eitfx.forward.symbolic import Panel, storage, tables
 from eitfx.forward.system import System
 from eitfx.measurements.protocol import packed
 
-_SWEEP = 8  # as in the kernel
-
 
 class BatchedSolver:
     """Factorise several samples at a time, one per SIMD lane."""
@@ -27,7 +25,8 @@ class BatchedSolver:
             setattr(self._plan, name, ffi.cast("void *", buffer))
         self._coefficients = _vectors(self._cells + L)
         self._factor = _vectors(storage(panels) + L * L)
-        self._fields = _vectors((system.dofs + L) * max(L + -L % _SWEEP, 2 * _SWEEP))
+        self._stride = kernel().padded(L)
+        self._fields = _vectors((system.dofs + L) * self._stride)
         self._system, self._products = system, _vectors(len(system.rows))
         self._pairs = np.column_stack([system.rows, system.columns]).astype(np.int32)
 
@@ -52,19 +51,18 @@ class BatchedSolver:
         return self._from_row(0, sigma, zeta)
 
     def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
+        """In the eigenvectors of the weights, it takes one potential for each electrode."""
         lanes, L, count = kernel().lanes(), self._plan.electrodes, len(self._pairs)
-        out = np.empty((len(sigma), self._cells + L))
-        zeta, sweeps = np.broadcast_to(zeta, (len(sigma), L)), -(-L // _SWEEP)
+        out, zeta = np.empty((len(sigma), self._cells + L)), np.broadcast_to(zeta, (len(sigma), L))
         for start in range(0, len(sigma), lanes):
             rows = slice(start, start + lanes)
             group = self.resistance(sigma[rows], zeta[rows])
-            u = group[:, :-1] - group[:, -1:]
-            both = np.zeros((2, lanes, L - 1, sweeps * _SWEEP))
-            both[:, : len(u), :, :L] = u, u @ weigh(group)
-            ends = both.reshape(2, lanes, L - 1, sweeps, _SWEEP).transpose(3, 2, 0, 4, 1).copy()
+            u, ends = group[:, :-1] - group[:, -1:], np.zeros((L, self._stride, lanes))
+            values, vectors = np.linalg.eigh(np.nan_to_num(u @ weigh(group) @ u.swapaxes(1, 2)))
+            ends[:-1, : L - 1, : len(u)] = vectors.transpose(1, 2, 0)
+            ends[-1, : L - 1, : len(u)] = values.T
             kernel().correlate(
                 self._plan,
-                sweeps,
                 ffi.from_buffer("double[]", ends),
                 ffi.from_buffer(self._factor),
                 ffi.from_buffer(self._fields),

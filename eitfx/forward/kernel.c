@@ -28,9 +28,10 @@ typedef struct {
 } Plan;
 
 int lanes(void);
+int padded(int electrodes);
 void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
            void *coefficients, void *factor, void *fields, int first_row, double *out);
-void correlate(const Plan *plan, int sweeps, const double *ends, const void *factor, void *fields,
+void correlate(const Plan *plan, const double *ends, const void *factor, void *fields,
                int count, const int32_t *pairs, void *out);
 void exponentiate(double *x, size_t count);
 void energies(int count, int local, int L, const int32_t *unknowns, const double *matrices,
@@ -39,10 +40,12 @@ void energies(int count, int local, int L, const int32_t *unknowns, const double
 
 #if defined(__AVX512F__)
 #define LANES 8
+#define WIDE 6 /* the columns of a tile: with its four rows, they fill the registers */
 #else
 #define LANES 4
+#define WIDE 3
 #endif
-#define SWEEP 8 /* right-hand sides held in registers in the back substitution */
+#define SWEEP LANES /* right-hand sides that fit in the registers, for three unknowns */
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16") for
 
@@ -51,6 +54,9 @@ typedef double loose __attribute__((vector_size(8 * LANES), aligned(8), may_alia
 typedef int64_t bits __attribute__((vector_size(8 * LANES)));
 
 int lanes(void) { return LANES; }
+
+/* The length of a row of potentials: whole sweeps, and one more so that rows share no cache set. */
+int padded(int electrodes) { return (electrodes + SWEEP - 1) / SWEEP * SWEEP + 1; }
 
 /* Keeps x in a register. GCC would otherwise load it anew for every product. */
 INLINE vec held(vec x) {
@@ -68,10 +74,10 @@ INLINE vec inverse_root(vec x) {
 /* target[row[i]][column[j]] -= a[i] · b[j] on an m × n tile, which lives in registers. */
 INLINE void tile(int m, int n, const vec *a, const vec *b, ptrdiff_t stride, int depth, vec *target,
                  ptrdiff_t width, const int32_t *row, const int32_t *column) {
-    vec sum[4][3] = {0};
+    vec sum[4][WIDE] = {0};
     ptrdiff_t k = 0;
     do {
-        vec right[3];
+        vec right[WIDE];
         UNROLLED (int j = 0; j < n; j++) right[j] = held(b[j * stride + k]);
         UNROLLED (int i = 0; i < m; i++) {
             const vec left = held(a[i * stride + k]);
@@ -99,6 +105,7 @@ static void update(const vec *source, ptrdiff_t stride, int depth, int rows, int
                    vec *target, ptrdiff_t width, const int32_t *place) {
     int j = 0;
 #define STRIP(n) strip(n, source + j * stride, stride, depth, rows - j, target, width, place + j)
+    for (; WIDE > 3 && j + WIDE <= columns; j += WIDE) STRIP(WIDE);
     for (; j + 3 <= columns; j += 3) STRIP(3);
     if (columns - j == 2) STRIP(2);
     else if (columns - j == 1) STRIP(1);
@@ -176,21 +183,36 @@ static void invert(vec *l, int L, vec *R, int stride) {
         for (int j = 0; j < L; j++) R[i * stride + j] += total - mean[i] - mean[j];
 }
 
+/* SWEEP right-hand sides of the unknowns in n columns, from those in the `rows` below them. */
+INLINE void sweep(int n, const vec *block, ptrdiff_t width, const int32_t *row, int rows, vec *x,
+                  ptrdiff_t stride) {
+    vec sum[3][SWEEP] = {0};
+    for (int i = n; i < rows; i++) {
+        vec left[3];
+        UNROLLED (int j = 0; j < n; j++) left[j] = held(block[i * width + j]);
+        UNROLLED (int m = 0; m < SWEEP; m++) {
+            const vec known = held(x[row[i] * stride + m]);
+            UNROLLED (int j = 0; j < n; j++) sum[j][m] -= left[j] * known;
+        }
+    }
+    UNROLLED (int j = n - 1; j >= 0; j--)
+        UNROLLED (int m = 0; m < SWEEP; m++) {
+            const vec known = x[row[j] * stride + m] = sum[j][m] * block[j * width + j];
+            UNROLLED (int k = 0; k < j; k++) sum[k][m] -= block[j * width + k] * known;
+        }
+}
+
 /* Extend the electrodes' potentials into the body. They are relative to the grounded last one. */
 static void substitute(const Plan *plan, const vec *factor, vec *fields, int stride) {
-    for (const Panel *p = plan->panels + plan->count - 2; p >= plan->panels; p--) {
-        const vec *panel = factor + p->offset;
-        const int32_t *row = plan->rows + p->rows;
-        for (vec *x = fields; x < fields + stride; x += SWEEP)
-            for (int j = p->width - 1; j >= 0; j--) {
-                vec sum[SWEEP] = {0};
-                for (int i = j + 1; i < p->height; i++)
-                    UNROLLED (int m = 0; m < SWEEP; m++)
-                        sum[m] -= panel[i * p->width + j] * x[(size_t)row[i] * stride + m];
-                UNROLLED (int m = 0; m < SWEEP; m++)
-                    x[(size_t)row[j] * stride + m] = sum[m] * panel[j * p->width + j];
+    for (const Panel *p = plan->panels + plan->count - 2; p >= plan->panels; p--)
+        for (vec *x = fields; x + SWEEP < fields + stride; x += SWEEP)
+            for (int j = (p->width - 1) / 3 * 3; j >= 0; j -= 3) {
+                const vec *block = factor + p->offset + j * p->width + j;
+#define COLUMNS(n) sweep(n, block, p->width, plan->rows + p->rows + j, p->height - j, x, stride)
+                if (p->width - j >= 3) COLUMNS(3);
+                else if (p->width - j == 2) COLUMNS(2);
+                else COLUMNS(1);
             }
-    }
 }
 
 INLINE void gather(vec *to, const double *from, size_t stride, int count, int used) {
@@ -204,11 +226,11 @@ INLINE void gather(vec *to, const double *from, size_t stride, int count, int us
 }
 
 /* For each sample, write the potentials of the unknowns from `first_row` on: `dofs` for the
- * resistance matrix alone, or 0 for everything. `fields` has room for those rows, each padded to
- * a multiple of SWEEP. A matrix that is not positive definite gives NaN. */
+ * resistance matrix alone, or 0 for everything. `fields` has room for those rows, each `padded`.
+ * A matrix that is not positive definite gives NaN. */
 void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
            void *coefficients, void *factor, void *fields, int first_row, double *out) {
-    const int L = plan->electrodes, stride = (L + SWEEP - 1) / SWEEP * SWEEP;
+    const int L = plan->electrodes, stride = padded(L);
     const size_t rows = plan->dofs + L - first_row;
     vec *c = coefficients, *x = fields, *R = x + (rows - L) * stride, ground[L];
     int tallest = 0;
@@ -238,21 +260,24 @@ void solve(const Plan *plan, int batch, const double *sigma, const double *zeta,
     }
 }
 
-/* With the factors that `solve` has left, extend potentials u and v from the electrodes into the
- * body, and give the sum of u[i] v[j] over all of them for `count` pairs of unknowns (i, j). Each
- * sweep of `ends` has a row for each electrode but the grounded one: SWEEP u's, then as many v's. */
-void correlate(const Plan *plan, int sweeps, const double *ends, const void *factor, void *fields,
+/* With the factors that `solve` has left, extend potentials u from the electrodes into
+ * the body, and give the weighted sum of u[i] u[j] over them for `count` pairs of unknowns (i, j).
+ * `ends` has a `padded` row for each electrode but the grounded one, and then a row of the weights. */
+void correlate(const Plan *plan, const double *ends, const void *factor, void *fields,
                int count, const int32_t *pairs, void *out) {
-    const size_t stride = 2 * SWEEP, given = (plan->electrodes - 1) * stride;
-    vec *x = fields, *sums = out;
-    memset(sums, 0, sizeof(vec) * count);
-    for (int s = 0; s < sweeps; s++) {
-        memcpy(x + plan->dofs * stride, ends + s * given * LANES, sizeof(vec) * given);
-        substitute(plan, factor, x, stride);
-        for (int e = 0; e < count; e++) {
-            const vec *u = x + pairs[2 * e] * stride, *v = x + pairs[2 * e + 1] * stride + SWEEP;
-            UNROLLED (int m = 0; m < SWEEP; m++) sums[e] += u[m] * v[m];
-        }
+    const int stride = padded(plan->electrodes);
+    vec *x = fields, *sums = out, *given = x + (size_t)plan->dofs * stride, weighted[stride];
+    const vec *weights = given + (plan->electrodes - 1) * stride;
+    memcpy(given, ends, sizeof(vec) * plan->electrodes * stride);
+    substitute(plan, factor, x, stride);
+    for (int e = 0; e < count; e++) {
+        const vec *u = x + (size_t)pairs[2 * e] * stride, *v = x + (size_t)pairs[2 * e + 1] * stride;
+        if (!e || pairs[2 * e] != pairs[2 * e - 2])
+            for (int m = 0; m < stride; m++) weighted[m] = weights[m] * u[m];
+        vec sum[4] = {0};
+        for (int m = 0; m < stride - 1; m += 4)
+            UNROLLED (int k = 0; k < 4; k++) sum[k] += weighted[m + k] * v[m + k];
+        sums[e] = sum[0] + sum[1] + sum[2] + sum[3];
     }
 }
 

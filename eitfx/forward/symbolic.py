@@ -15,6 +15,7 @@ from eitfx.forward.ordering import minimum_fill, nested_dissection
 from eitfx.forward.system import System
 
 _WIDEST = 24  # so that a panel's diagonal block stays in the first-level cache
+_SMALL = 1000  # unknowns in 2D, up to which minimum fill can beat nested dissection
 _SCATTER = 2.0  # the cost of subtracting one entry of an update, in multiply-adds
 _OVERHEAD = 20.0  # and of starting on a panel
 
@@ -72,7 +73,7 @@ def analyse(system: System) -> list[Panel]:
     edges = np.ones(off.sum(), dtype=np.int8), (system.rows[off], system.columns[off])
     lower = sparse.csr_array(edges, shape=(system.size, system.size))
     graph = (lower + lower.T).tocsr()
-    small = system.dofs <= 2500 and system.space.mesh.topology.dim == 2
+    small = system.dofs <= _SMALL and system.space.mesh.topology.dim == 2
     orderings = [nested_dissection, minimum_fill] if small else [nested_dissection]
     return min((_panels(graph, order(graph, system.dofs)) for order in orderings), key=work)
 

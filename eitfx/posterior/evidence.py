@@ -1,14 +1,17 @@
 """The sizes of several sources of error, chosen to maximise the evidence of a linear model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
 
 from eitfx.base.arrays import Floats, Ints
 
 DECISIVE = 8.0  # a gain in the logarithm of the evidence: odds of 3,000 to 1
+_FEW = 0.6  # columns for each row, below which a step through them is cheaper
 
 type Bounds = Mapping[str, tuple[float, float]]
 """The least and the greatest size of some sources."""
@@ -49,38 +52,104 @@ class Inverse:
     def __init__(self, errors: Covariance) -> None:
         self.D = errors.diagonal
         self.F = np.hstack([*errors.scaled(2).values(), errors.fixed])
-        white = self.F / np.sqrt(self.D)[:, None]
-        tall = len(white) > white.shape[1]
-        W = white.T if tall else white
-        gram = W @ W.T
-        # The second term keeps a nearly flat prior from being lost to rounding.
-        gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
-        root = cho_factor(gram, check_finite=False)
-        self._root = None if tall else root
-        solved = cho_solve(root, W, check_finite=False)
-        self._log_root = np.log(root[0].diagonal()).sum() + np.log(self.D).sum() / 2
-        self.gain = (solved.T if tall else solved) / np.sqrt(self.D)[:, None]  # Σ⁻¹ F
+        self._white = white = self.F / np.sqrt(self.D)[:, None]
+        self._tall = len(white) > white.shape[1]
+        self._root = _root(white.T @ white if self._tall else white @ white.T)
+        self._log_root = np.log(self._root.diagonal()).sum() + np.log(self.D).sum() / 2
+
+    def _solved(self, columns: Floats) -> Floats:
+        return cho_solve((self._root, True), columns, check_finite=False)
+
+    @cached_property
+    def _half(self) -> Floats:
+        """H, with D^½ Σ⁻¹ D^½ = I − Hᵀ H if F is tall, and otherwise Hᵀ H."""
+        if self._tall:
+            return solve_triangular(self._root, self._white.T, lower=True, check_finite=False)
+        return lapack.dtrtri(self._root, lower=True)[0]
 
     def coefficients(self, residual: Floats) -> Floats:
         """The posterior mean of the weights of the columns of F."""
-        return residual @ self.gain
+        if self._tall:
+            return self._solved((residual / self.D @ self.F).T).T
+        return self.times(residual) @ self.F
 
     def times(self, residual: Floats) -> Floats:
-        if self._root is None:
-            return (residual - (self.F @ self.coefficients(residual).T).T) / self.D
+        if self._tall:
+            return (residual - self.coefficients(residual) @ self.F.T) / self.D
         # F can then explain everything, and that difference would be all rounding.
         scale = np.sqrt(self.D)
-        return cho_solve(self._root, (residual / scale).T, check_finite=False).T / scale
+        return self._solved((residual / scale).T).T / scale
 
     def log_evidence(self, residual: Floats) -> float:
         """Up to a constant that depends on the number of readings alone."""
         return float(-residual @ self.times(residual) / 2 - self._log_root)
 
     def diagonal(self) -> Floats:
-        return np.maximum(1 - np.einsum("ij,ij->i", self.gain, self.F), 1e-12) / self.D
+        squares = np.einsum("ij,ij->j", self._half, self._half)
+        return np.maximum(1 - squares if self._tall else squares, 1e-12) / self.D
 
     def block(self, rows: Ints) -> Floats:
-        return (np.eye(len(rows)) - self.gain[rows] @ self.F[rows].T) / self.D[rows]
+        H = self._half[:, rows] / np.sqrt(self.D[rows])
+        return np.diag(1 / self.D[rows]) - H.T @ H if self._tall else H.T @ H
+
+    def left(self) -> Floats:
+        """The posterior variances of the `coefficients`, if F is tall."""
+        return (lapack.dtrtri(self._root, lower=True)[0] ** 2).sum(axis=0)
+
+
+def _root(gram: Floats) -> Floats:
+    """The lower Cholesky factor of I + ``gram``, which is overwritten."""
+    # The second term keeps a nearly flat prior from being lost to rounding.
+    gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
+    return cholesky(gram.T, lower=True, overwrite_a=True, check_finite=False)
+
+
+type _Shares = dict[str, tuple[Any, Any]]
+"""For each source: the degrees of freedom that it seems to take, and that it should."""
+
+
+def _of_independent(errors: Covariance, alpha: Floats, diagonal: Floats) -> _Shares:
+    squares = (alpha**2).mean(axis=0)
+    return {k: (std**2 @ squares, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
+
+
+def _by_columns(residual: Floats, errors: Covariance) -> _Shares:
+    """If the factors have few of them."""
+    inverse, first = Inverse(errors), 0
+    seen, expected = (inverse.coefficients(residual) ** 2).mean(axis=0), 1 - inverse.left()
+    shares = _of_independent(errors, inverse.times(residual), inverse.diagonal())
+    for name, factor in errors.scaled(2).items():
+        columns = slice(first, first := first + factor.shape[1])
+        shares[name] = seen[columns].sum(), expected[columns].sum()
+    return shares
+
+
+def _by_matrices(
+    residual: Floats, fixed: Floats, every: Mapping[str, Floats], errors: Covariance
+) -> _Shares:
+    """With the matrices of the ``fixed`` errors and of ``every`` factor, which are made once."""
+    matrix, D = fixed.copy(), errors.diagonal
+    for name, C in every.items():
+        blas.daxpy(C.ravel(), matrix.ravel(), a=errors.sizes[name] ** 2)
+    matrix[np.diag_indices_from(matrix)] += D + 1e-13 * matrix.diagonal()
+    root = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    alpha = cho_solve((root, True), residual.T, check_finite=False).T
+    half = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T  # one triangle of Σ⁻¹
+    shares = _of_independent(errors, alpha, half.diagonal())
+    for name, C in every.items():
+        trace = 2 * np.vdot(half, C) - half.diagonal() @ C.diagonal()
+        seen = ((alpha @ errors.shapes[name]) ** 2).sum() / len(alpha)
+        shares[name] = errors.sizes[name] ** 2 * seen, errors.sizes[name] ** 2 * trace
+    return shares
+
+
+def _sharing(residual: Floats, errors: Covariance) -> Callable[[Covariance], _Shares]:
+    """The cheaper way."""
+    factors = {name: F for name, F in errors.shapes.items() if F.ndim == 2}
+    if sum(F.shape[1] for F in (errors.fixed, *factors.values())) < _FEW * len(errors.floor):
+        return partial(_by_columns, residual)
+    every = {name: F @ F.T for name, F in factors.items()}
+    return partial(_by_matrices, residual, errors.fixed @ errors.fixed.T, every)
 
 
 def maximise_evidence(
@@ -91,28 +160,16 @@ def maximise_evidence(
     MacKay's fixed point: multiply sizeₖ² by (Σ⁻¹r)ᵀ Cₖ (Σ⁻¹r) / tr(Σ⁻¹ Cₖ). A source without a
     size starts as large as the residual.
     """
+    rows = np.atleast_2d(residual)
     shapes = {name: shape for name, shape in errors.shapes.items() if shape.any()}
-    count = residual.size // len(errors.floor)
-    start = np.sqrt(np.vdot(residual, residual) / count + errors.floor.sum())
+    start = np.sqrt(np.vdot(rows, rows) / len(rows) + errors.floor.sum())
     sizes = {
         k: errors.sizes.get(k) or float(start / np.linalg.norm(shape))
         for k, shape in shapes.items()
     }
+    share_out = _sharing(rows, errors := replace(errors, shapes=shapes, sizes=sizes))
     for _ in range(steps):
-        errors = replace(errors, shapes=shapes, sizes=dict(sizes))
-        inverse = Inverse(errors)
-        squares = np.atleast_2d(inverse.times(residual) ** 2).mean(axis=0)
-        diagonal = inverse.diagonal()
-        coefficients = inverse.coefficients(residual)
-        # For each source: the degrees of freedom that it seems to take, and that it should.
-        shares = {k: (std**2 @ squares, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
-        first = 0
-        for name, factor in errors.scaled(2).items():
-            columns = slice(first, first := first + factor.shape[1])
-            shares[name] = (
-                np.vdot(coefficients[..., columns], coefficients[..., columns]) / count,
-                np.vdot(factor, inverse.gain[:, columns]),
-            )
+        shares = share_out(errors)
         for name, (seen, expected) in shares.items():
             if expected > 1e-6:
                 sizes[name] *= float(np.sqrt(np.clip(seen / expected, 1e-3, 1e3)))
@@ -121,4 +178,4 @@ def maximise_evidence(
                 sizes[name], shares[name] = min(max(sizes[name], least), most), (expected, expected)
         if all(abs(seen - expected) < 0.03 * expected + 0.2 for seen, expected in shares.values()):
             break
-    return replace(errors, shapes=shapes, sizes=sizes)
+    return errors

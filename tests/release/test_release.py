@@ -25,7 +25,7 @@ for name in NOW_DOUBTED:
     NUMBERS[name]["summary"]["trusted"] = False
 # And estimated errors now have more sources. Without those, the numbers are the release's.
 NEWER = dict.fromkeys(
-    ("mesh", "outline", "electrode_positions", "depth", "unevenness", "body", "reading_gain"), False
+    "mesh outline electrode_positions fill_level depth unevenness body reading_gain".split(), False  # noqa: SIM905
 )
 # A drift of the contacts is now bounded. It had stood in for data in the wrong unit.
 ONLY_THE_VERDICT = ("2d-other-units", "3d-other-units")
