@@ -56,8 +56,8 @@ def whole_job(path):
     ready = prepare(model, recording, reference=recording.measurements("1-20"))
     began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        tracked = track(ready, Path(folder, "c"), overwrite=True, progress=False, comm=WORLD)
-        trusted = write_numbers(tracked, Path(folder), progress=False)["trusted"]
+        tracked = track(ready, Path(folder, "c"), overwrite=True, comm=WORLD)
+        trusted = write_numbers(tracked, Path(folder))["trusted"]
         seconds, once = time.perf_counter() - began, spent["once"] - spent["scan"]
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     print(once, seconds - once, peak, int(trusted))

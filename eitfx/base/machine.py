@@ -5,6 +5,7 @@ the process's own group or on any above it, and a container often sees its own g
 """
 
 import os
+import resource
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -31,7 +32,8 @@ def memory() -> int:
     """In bytes."""
     limits = *_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes")
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min([physical, *(limit for (limit,) in limits)])
+    space = resource.getrlimit(resource.RLIMIT_AS)[0]  # as by ulimit -v
+    return min([physical, *[space] * (space > 0), *(limit for (limit,) in limits)])
 
 
 def cores() -> int:

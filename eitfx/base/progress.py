@@ -1,11 +1,119 @@
-"""The progress bar."""
+"""The line on the terminal that says what is being done. One stage follows another."""
 
+import logging
 import sys
-from typing import Any
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from mpi4py import MPI
 
 from tqdm import tqdm
 
+from eitfx.base.parallel import log, share_out
 
-def bar(total: int, unit: str, *, shown: bool, **options: Any) -> tqdm:
-    steady = {"unit_scale": True, "mininterval": 0.5, "smoothing": 0}
-    return tqdm(total=total, unit=unit, file=sys.stderr, disable=not shown, **steady, **options)
+_TRACK = 12  # characters, along which a mark runs if a stage's length is not known
+
+
+class _Line:
+    """A thread redraws it, so it moves during a long call of a library too."""
+
+    def __init__(self) -> None:
+        self.bar: tqdm | None = None
+        self.lock, self.ended = threading.RLock(), threading.Event()
+
+    def run(self) -> None:
+        ticks = 0
+        while not self.ended.wait(0.25 if sys.stderr.isatty() else 2):
+            with self.lock:
+                if self.bar is not None and self.bar.total is None:
+                    mark = (" " * ((ticks := ticks + 1) % _TRACK) + "#").ljust(_TRACK)
+                    self.bar.bar_format = f"{{desc}}: |{mark}| [{{elapsed}}]"
+                if self.bar is not None:
+                    self.bar.update(0)
+
+    def replace(self, make: Callable[[], tqdm | None] = lambda: None) -> None:
+        with self.lock:
+            if self.bar is not None:
+                self.bar.close()
+            self.bar = make()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Make room for a message."""
+        with self.lock:
+            if self.bar is not None and self.bar.last_print_t > self.bar.start_t:
+                self.bar.clear()
+        return True
+
+
+_line = ContextVar[_Line | None]("line", default=None)
+
+
+@contextmanager
+def reporting(shown: bool, comm: MPI.Intracomm) -> Iterator[None]:
+    """Within this, the first rank shows the stages. The last of them ends with it."""
+    if (line := _line.get()) is not None or not shown or comm.rank:
+        try:
+            yield
+        finally:
+            if line is not None:
+                line.replace()
+        return
+    token, thread = _line.set(line := _Line()), threading.Thread(target=line.run, daemon=True)
+    log.addFilter(line)
+    thread.start()
+    try:
+        yield
+    finally:
+        line.ended.set()
+        thread.join()
+        line.replace()
+        log.removeFilter(line)
+        _line.reset(token)
+
+
+def stage(name: str, total: int | None = None, unit: str = "", done: int = 0) -> None:
+    """Begin the next. One with a ``unit`` stays on the terminal when it has ended."""
+    if (line := _line.get()) is None:
+        return
+    plain = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]" if total else "{desc}"
+    line.replace(
+        lambda: tqdm(
+            desc=name,
+            total=total,
+            initial=done,
+            unit=f" {unit}",
+            unit_scale=True,
+            bar_format=None if unit else plain,
+            leave=bool(unit),
+            delay=0 if unit else 0.5,
+            mininterval=0.2 if sys.stderr.isatty() else 1,
+            miniters=0,
+            smoothing=0,
+            file=sys.stderr,
+        )
+    )
+
+
+def advance(count: int = 1, total: int | None = None) -> None:
+    """Of a stage whose length is known, or has grown to this ``total``."""
+    if (line := _line.get()) is not None:
+        with line.lock:
+            if line.bar is not None and line.bar.total:
+                line.bar.total = total or line.bar.total
+                line.bar.update(min(count, line.bar.total - line.bar.n))
+
+
+def worked[T, R](
+    name: str, work: Callable[[T], R], tasks: Sequence[T], comm: MPI.Intracomm
+) -> list[R]:
+    """`share_out` as a stage."""
+
+    def counted(task: T) -> R:
+        found = work(task)
+        advance(comm.size)
+        return found
+
+    stage(name, len(tasks))
+    return share_out(counted, tasks, comm)

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.special import logsumexp
 
+from eitfx.base.progress import stage
 from eitfx.calibration.explaining import Explained, Tuner, explain
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
 from eitfx.calibration.sources.source import Body, Source
@@ -54,6 +55,7 @@ def settle(
     prior = raw.unknowns.prior
     if prior.scene:
         return _of_objects(explain(raw, prior.scene, tuner, edges, comm))
+    stage("Fitting the field")
     *_, smooth = tuner(raw, None, None)
     outcome = Outcome(smooth, laplace_evidence(smooth.posterior, smooth.mode))
     if prior.competitor is None:
@@ -62,6 +64,7 @@ def settle(
     _, modes = smooth.posterior.unknowns.prior.tangent(np.zeros(prior.terms))
     scene = replace(prior.competitor, wide=float(np.linalg.norm(modes)) / len(modes) ** 0.5)
     found = explain(raw, scene, tuner, edges, comm)
+    stage("Comparing the explanations")
     empty, field = (_on_equal_terms(smooth, empty=each) for each in (True, False))
     every: dict[str, list[float]] = {EMPTY: [empty], SMOOTH: [field], OBJECTS: []}
     for each in found.explanations:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.arrays import Floats
+from eitfx.base.progress import stage
 from eitfx.calibration.budget import Item
 from eitfx.calibration.sources.edges import edge_effect
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
@@ -68,6 +69,7 @@ def explain(
     raw: Posterior, scene: Scene, tuner: Tuner, edges: Source[Body] | None, comm: MPI.Intracomm
 ) -> Explained:
     """Search, size the errors and correct the model for the best scene, and search again."""
+    stage("Looking for objects")
     raw = raw.with_prior(raw.unknowns.prior.of(scene))
     y: Floats = np.zeros(raw.unknowns.dimension)
     beside = np.arange(len(y)) >= scene.modes.shape[1]  # all but the field
@@ -75,7 +77,9 @@ def explain(
     known = tuned.mode.point[None] * beside
     found = search(_landscape(tuned, scene), known, comm, thorough=False)
     for _ in range(_ROUNDS):
+        stage("Sizing the model's errors")
         *_, tuned = tuner(pinned(raw, y := found.scenes[0]), y, tuned.stage)
+        stage("Looking for objects")
         best = switched(raw, tuned.mode.point, y)
         known = np.vstack([best * beside, found.scenes[1:_MOST]])
         found = search(_landscape(tuned, scene), known, comm, thorough=True)

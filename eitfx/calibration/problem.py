@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.base.progress import stage
 from eitfx.calibration.absolute import absolute
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.budget import NoiseBudget
@@ -24,7 +25,7 @@ from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.calibration.sources.edges import EDGES
-from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE
+from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE, fine_structure
 from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
 from eitfx.calibration.tuning import Stage, Tuned, at_its_word, tune
@@ -34,9 +35,12 @@ from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.posterior.evidence import DECISIVE, Covariance
+from eitfx.posterior.likelihood import require_room
 from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
+
+_DIRECTIONS = 600  # in the data; 35 electrodes have no more, and the cost grows as their cube
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,7 @@ def _with_errors(
     def tuned(c: Calibration, body: Body) -> Problem:
         every = {**errors, **effects(waiting, body)}
         tuner = partial(tune, first=Stage(c.correction, body, every), literal=literal)
-        return _problem(c, allowed, tuner, comm)
+        return _problem(c, allowed, tuner, comm, None if literal else sound)
 
     if c.reference is not None:
         factor = distortion(c.data.protocol, c.signal)
@@ -162,6 +166,8 @@ def calibrate(
     noise: Noise | None,
     allowed: Allowance,
 ) -> Calibration:
+    require_room(data.protocol)
+    stage("Calibrating")
     data, warnings = plausible(model, data, R := homogeneous(model))
     better = correction(model, allowed.model if reference else allowed.on_data(change=False))
     if reference is None:
@@ -179,8 +185,21 @@ def calibrate(
     )
 
 
-def _problem(c: Calibration, allowed: Allowance, tuner: Tuner, comm: MPI.Intracomm) -> Problem:
+def _problem(
+    c: Calibration,
+    allowed: Allowance,
+    tuner: Tuner,
+    comm: MPI.Intracomm,
+    sound: Screened | None = None,
+) -> Problem:
+    """Given the ``sound`` body, it leaves out the directions that say least of a conductivity."""
     model = c.correction.model
+    stage("Sizing the noise")
     likelihood, noise = instrument_likelihood(model, c, allowed)
+    if sound and len(likelihood.target) > _DIRECTIONS:
+        known = (F for source, F in sound.errors.items() if source.name == FINE_STRUCTURE.name)
+        factor = next(known, None)
+        factor = fine_structure(sound.body) if factor is None else factor
+        likelihood = likelihood.informed(factor, _DIRECTIONS)
     outcome = settle(Posterior(model, c.unknowns, likelihood), tuner, allowed.find(EDGES), comm)
     return Problem(c, noise, measure_fit(outcome.tuned, c, likelihood), outcome)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eitfx.base.arrays import Ints, rms
+from eitfx.base.progress import stage
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.calibration import Calibration
@@ -35,6 +36,7 @@ def at_the_background(c: Calibration, allowed: Allowance) -> tuple[Body, Errors]
 
 def screened(c: Calibration, allowed: Allowance) -> Screened:
     """Leave out readings that no conductivity explains, and that stand out in this."""
+    stage("Looking for faults")
     model, unknowns, (body, errors) = c.correction.model, c.unknowns, at_the_background(c, allowed)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
     loose = -body.by_contacts * loose_impedance(model, float(np.median(body.sigma)))

@@ -16,6 +16,7 @@ from eitfx.base.files import atomically
 from eitfx.base.fronts import behind
 from eitfx.base.locks import claimed
 from eitfx.base.parallel import WORLD, on_first_rank
+from eitfx.base.progress import reporting, stage
 from eitfx.cli.arguments import overrides_of
 from eitfx.formats.measurements.writing import write_measurements
 from eitfx.formats.meshes.msh import write_mesh
@@ -79,10 +80,11 @@ def _into_folder(
     """Run ``job`` on all ranks and save what it gives, with the output folder ours alone."""
     folder = arguments.output
     _make_ready(arguments, seal, inputs)
-    with ExitStack() as held:
+    with ExitStack() as held, reporting(not arguments.quiet, WORLD):
         on_first_rank(lambda: held.enter_context(claimed(folder, wait=False)))
         outcome = job()
-        on_first_rank(partial(fill, folder, outcome, overwrite=arguments.overwrite))
+        stage("Writing")
+        fill(folder, outcome, overwrite=arguments.overwrite, comm=WORLD)
     _say(arguments, outcome)
 
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import WORLD, speaking_for
+from eitfx.base.progress import reporting, stage
 from eitfx.calibration.allowance import allowance
 from eitfx.calibration.problem import formulate
 from eitfx.forward.model import Model
@@ -69,7 +70,7 @@ def reconstruct(
         pixels: Also give the arrays on a grid with this many pixels a side.
         checkpoint: A file in which progress is kept, and from which it is resumed.
         overwrite: Start afresh, and do not refuse, if the checkpoint is from other inputs.
-        progress: Show a progress bar.
+        progress: Show each stage that takes a while, with a bar.
         comm: The ranks that share the nodes. All of them must call, and all get the result.
     """
     began = time.perf_counter()
@@ -89,17 +90,18 @@ def reconstruct(
     law = on_domain(prior or (AutoPrior if free else GaussianPrior)(model.domain), model.domain)
     measured = [data] if reference is None else [data, reference]
 
-    with threadpool_limits(1), speaking_for(comm):
+    with threadpool_limits(1), speaking_for(comm), reporting(progress, comm):
         # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
         allowed = allowance(errors or {})
         problem = formulate(model, data, reference, law, noise, allowed, comm)
         plan = make_plan(problem, sampling, comm)
         corrected = problem.tuned.budget is not None
         resume = None if checkpoint is None else Resume(checkpoint, measured, overwrite, corrected)
-        sample = draw_sample(plan, quantities or {}, resume, progress=progress)
+        sample = draw_sample(plan, quantities or {}, resume)
 
         # Say what the sample shows, and whether to trust it.
-        found = findings(problem, sample, level, threshold, pixels)
+        stage("Describing the posterior")
+        found = findings(problem, sample, level, threshold, pixels, comm)
         fit = fit_table(problem, sample)
         facts = Facts(problem, plan, sample)
         doubts = judge(facts)

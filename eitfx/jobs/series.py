@@ -4,6 +4,7 @@ import shutil
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.errors import InputError, require_type
-from eitfx.base.parallel import log, on_first_rank
-from eitfx.base.progress import bar
+from eitfx.base.parallel import on_first_rank
+from eitfx.base.progress import advance, stage
 from eitfx.calibration.allowance import allowance
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.forward.model import Model
@@ -133,24 +134,26 @@ class Tracked:
     began: float
 
 
-def track(job: Job, path: Path, *, overwrite: bool, progress: bool, comm: MPI.Intracomm) -> Tracked:
+def track(job: Job, path: Path, *, overwrite: bool, comm: MPI.Intracomm) -> Tracked:
     """Calibrate once, correct every frame into the checkpoint at ``path``, and check a few."""
     began, count = time.perf_counter(), len(job.inputs.at)
     on_first_rank(lambda: _require_space(path.parent, job.inputs), comm)
-    log.info("Calibrating.")
+    stage("Calibrating")
     records = Records(path, rig := build_rig(job.inputs))
-    with bar(count, " frames", shown=progress and not comm.rank, desc="Correcting") as shown:
-        for done in records.fill(overwrite, comm):
-            shown.update(done - shown.n)
+    before = next(done := records.fill(overwrite, comm))
+    stage("Correcting", count, "frames", before)
+    for start, stop in pairwise(chain([before], done)):
+        advance(stop - start)
     frames = on_first_rank(lambda: hardest(records[span] for span in records.spans()), comm)
     return Tracked(job, records, [compare(rig, k, job.sampling, comm) for k in frames], began)
 
 
-def write_numbers(tracked: Tracked, folder: Path, *, progress: bool) -> dict[str, Any]:
+def write_numbers(tracked: Tracked, folder: Path) -> dict[str, Any]:
     """Smooth in time, write all but the summary, and return that. For the first rank alone."""
     job, records, rig = tracked.job, tracked.records, tracked.records.rig
-    with bar(records.count, " frames", shown=progress, desc="Writing") as shown:
-        written = write_frames(folder, records, tracked.compared, job.curves, shown.update)
+    stage("Writing", records.count, "frames")
+    written = write_frames(folder, records, tracked.compared, job.curves)
+    stage("Summarising")
     seen = written.state < DROPPED
     breathing = None
     if job.lungs:

@@ -174,10 +174,10 @@ def grounds(protocol: Protocol) -> Floats:
 def design_matrix(protocol: Protocol) -> Floats:
     """The matrix that takes `packed` resistances to readings, up to their grounds."""
     injection, channel = protocol.pairs.T
-    current, probe = protocol.currents[injection], protocol.probes[channel]
+    current, probe = protocol.currents, protocol.probes
     i, j = np.triu_indices(protocol.electrodes, 1)
     # Rows of R sum to zero, so R = −Σ_{i<j} R_ij (e_i − e_j)(e_i − e_j)ᵀ.
-    return (current[:, j] - current[:, i]) * (probe[:, i] - probe[:, j])
+    return (current[:, j] - current[:, i])[injection] * (probe[:, i] - probe[:, j])[channel]
 
 
 def readings_of(protocol: Protocol, entries: Floats) -> Floats:

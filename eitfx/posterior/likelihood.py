@@ -1,9 +1,10 @@
 """The Gaussian likelihood, compressed to what a resistance matrix can explain."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import eigh, solve_triangular
 
 from eitfx.base import limits
 from eitfx.base.arrays import Floats, svd
@@ -47,6 +48,14 @@ class Likelihood:
         """The likelihood if this ``offset`` is added to every packed resistance matrix."""
         return replace(self, target=self.target - self.matrix @ offset)
 
+    def informed(self, factor: Floats, most: int) -> "Likelihood":
+        """Along only the directions in which changes of packed(R) with this ``factor`` stand out
+        ``most``. Leaving data out widens a posterior, and never misleads it."""
+        effect = self.matrix @ factor
+        axes = eigh(effect @ effect.T, subset_by_index=(len(effect) - most, len(effect) - 1))[1].T
+        white = np.linalg.qr((axes @ self.white).T, mode="r").T
+        return replace(self, matrix=axes @ self.matrix, target=axes @ self.target, white=white)
+
     def with_error(self, covariance: Floats) -> "Likelihood":
         """The likelihood after an error of this ``covariance`` is added to the residual."""
         root = np.linalg.cholesky(np.eye(len(self.target)) + covariance)
@@ -77,14 +86,17 @@ def _whiten(
     return solve_triangular(root, columns, lower=True), np.log(root.diagonal()).sum()
 
 
+def require_room(protocol: Protocol) -> None:
+    """For dense matrices over the readings and the pairs of electrodes, as calibration has them."""
+    readings, pairs = len(protocol), math.comb(protocol.electrodes, 2)
+    job = f"calibrating {readings:,} readings on {protocol.electrodes} electrodes"
+    limits.require_memory(48 * pairs * (readings + pairs), job, "use fewer electrodes")
+
+
 def compress(
     protocol: Protocol, voltages: Floats, covariance: Floats, factor: Floats | None = None
 ) -> Likelihood:
     """The likelihood of ``voltages`` under noise Γ, with unknown grounds integrated out."""
-    pairs = protocol.electrodes * (protocol.electrodes - 1) // 2
-    job = f"a likelihood of {len(protocol):,} readings on {protocol.electrodes} electrodes"
-    limits.require_memory(48 * pairs * (len(protocol) + pairs), job, "use fewer of them")
-
     shifts, plain_design = grounds(protocol), design_matrix(protocol)
     shifts /= np.linalg.norm(shifts, axis=0)
     white, log_root = _whiten(covariance, np.column_stack([shifts, plain_design, voltages]), factor)

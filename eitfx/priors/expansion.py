@@ -58,12 +58,12 @@ def karhunen_loeve(
     landmarks, weights = _landmarks(points, volumes, max(3 * terms, 900))
     # Bessel functions are slow, and a table is as good.
     grid = np.linspace(0, np.linalg.norm(np.ptp(points, axis=0)) + 1e-9, 2**17)
-    table = matern(grid, smoothness)
+    rises = np.diff(table := matern(grid, smoothness))
 
     def correlation(x: Floats) -> Floats:
         position = cdist(x, landmarks) / grid[1]
         below = position.astype(int).clip(max=len(grid) - 2)
-        return table[below] + (position - below) * np.diff(table)[below]
+        return table[below] + (position - below) * rises[below]
 
     root, m = np.sqrt(weights), len(landmarks)
     # With one thread, every process gets the same vectors for a repeated eigenvalue.

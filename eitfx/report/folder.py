@@ -13,7 +13,7 @@ from eitfx.base.errors import InputError
 from eitfx.base.files import PARTIAL, PathLike, atomically
 from eitfx.base.fronts import behind
 from eitfx.base.locks import claimed
-from eitfx.base.parallel import WORLD, once_for_each
+from eitfx.base.parallel import WORLD, on_first_rank, once_for_each, ranks_on_this_machine
 from eitfx.jobs.convergence import Convergence
 from eitfx.report import pictures
 from eitfx.results.result import FORMAT, Result
@@ -52,16 +52,26 @@ def save(result: Result | Convergence, folder: PathLike, *, overwrite: bool = Fa
     once_for_each(Path(folder), write, comm or MPI.COMM_SELF)  # a freed one is false
 
 
-def fill(folder: Path, result: Result | Convergence, *, overwrite: bool) -> None:
-    """`save`, for one process that has claimed the ``folder``."""
+def fill(
+    folder: Path,
+    result: Result | Convergence,
+    *,
+    overwrite: bool,
+    comm: MPI.Intracomm = MPI.COMM_SELF,
+) -> None:
+    """`save`, for ranks of which the first has claimed the ``folder``. They share the pictures if
+    they are on one machine."""
     if isinstance(result, Result):
         seal, inputs, stale = SUMMARY, result.summary.get("inputs"), pictures.OF_RESULT
         numbers, drawings = partial(write_result, result), pictures.of_result(result, folder)
     else:
         seal, inputs, stale = CONVERGENCE, None, pictures.OF_CONVERGENCE
         numbers, drawings = partial(_write_convergence, result), pictures.of_convergence(result)
-    put(folder, numbers, seal, inputs, stale, overwrite=overwrite)
-    pictures.draw_all(folder, drawings)
+    on_first_rank(lambda: put(folder, numbers, seal, inputs, stale, overwrite=overwrite), comm)
+    if ranks_on_this_machine() == WORLD.size:
+        pictures.draw_all(folder, drawings, comm)
+    else:
+        on_first_rank(partial(pictures.draw_all, folder, drawings), comm)
 
 
 def put(

@@ -8,10 +8,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from mpi4py import MPI
+
 from eitfx.base.errors import InputError
 from eitfx.base.files import PathLike, atomically
 from eitfx.base.fronts import behind
-from eitfx.base.parallel import log, on_first_rank
+from eitfx.base.parallel import log, on_first_rank, share_out
+from eitfx.base.progress import worked
 from eitfx.geometry.domain import Domain
 from eitfx.jobs.convergence import Convergence
 from eitfx.report.display import can_render, has_display
@@ -78,16 +81,23 @@ def of_mesh(domain: Domain, path: Path) -> Drawings:
     return {path.name: _later("fields:draw_mesh", domain)} if _renders() else {}
 
 
-def draw_all(folder: Path, drawings: Drawings) -> None:
-    """What fails is left out, with a warning for each cause."""
-    failures: dict[str, list[str]] = {}
-    for name, draw in drawings.items():
+def draw_all(folder: Path, drawings: Drawings, comm: MPI.Intracomm = MPI.COMM_SELF) -> None:
+    """What fails is left out, with a warning for each cause. The last may show the others."""
+
+    def draw(name: str) -> str | None:
         try:
             with atomically(folder / name) as scratch:
-                draw(scratch)
+                drawings[name](scratch)
         except Exception as error:  # whatever it is, it must not cost the numbers
             cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
-            failures.setdefault(" ".join(cause.split()), []).append(name)
+            return " ".join(cause.split())
+        return None
+
+    every, failures = [*drawings], dict[str, list[str]]()
+    causes = [*worked("Drawing", draw, every[:-1], comm), *share_out(draw, every[-1:], comm)]
+    for name, cause in zip(every, causes, strict=True):
+        if cause is not None:
+            failures.setdefault(cause, []).append(name)
     for cause, names in failures.items():
         log.warning(
             "%s: the numbers are saved, but %s could not be made (%s). Once that is mended, the "

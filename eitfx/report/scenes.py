@@ -1,5 +1,7 @@
 """What pyvista draws of a field: the plane in 2D; slices and isosurfaces in 3D."""
 
+from functools import lru_cache
+
 import numpy as np
 import pyvista
 
@@ -28,6 +30,7 @@ def _paint(canvas: pyvista.Plotter, mesh: pyvista.DataSet, scale: Scale, *, lit:
         )
 
 
+@lru_cache(1)
 def _centers(domain: Domain) -> Floats:
     points = drawn_points(domain)
     centers = np.array(
@@ -36,6 +39,7 @@ def _centers(domain: Domain) -> Floats:
     return np.pad(centers, ((0, 0), (0, 3 - domain.dimension)))
 
 
+@lru_cache(1)
 def _outwards(domain: Domain) -> Floats:
     """Each electrode's mean outward normal, from the gradients of barycentric coordinates."""
     points, normals = drawn_points(domain), []

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from eitfx.calibration.problem import Problem
@@ -25,7 +27,12 @@ class Findings:
 
 
 def findings(
-    problem: Problem, sample: Sample, level: float, threshold: float | None, count: int | None
+    problem: Problem,
+    sample: Sample,
+    level: float,
+    threshold: float | None,
+    count: int | None,
+    comm: MPI.Intracomm,
 ) -> Findings:
     prior, threshold = problem.posterior.unknowns.prior, threshold or default_threshold(problem)
     if prior.scene is None:
@@ -35,10 +42,10 @@ def findings(
         )
     drawn = Drawn(problem, prior.scene, sample)
     cells = describe_drawn(drawn, sample, level, threshold)
-    asked = of_objects(count, cells, drawn) if count else None
+    asked = of_objects(count, cells, drawn, comm) if count else None
     return Findings(
         cells,
         asked,
         describe_objects(drawn, level),
-        for_pictures(prior.domain, cells, drawn, asked),
+        for_pictures(prior.domain, cells, drawn, asked, comm),
     )

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 
+from mpi4py import MPI
+
 import numpy as np
 
 from eitfx.base import limits
-from eitfx.base.arrays import Floats, Mask
+from eitfx.base.arrays import Floats, Ints, Mask
 from eitfx.base.errors import require_count
+from eitfx.base.progress import worked
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.locating import Locator
 from eitfx.results.cells import Cells, describe_points
@@ -54,23 +57,32 @@ def of_cells(domain: Domain, count: int, arrays: Mapping[str, np.ndarray]) -> Pi
     return _shaped(taken, x, inside, count)
 
 
-def of_objects(count: int, cells: Cells, drawn: Drawn, draws: int | None = None) -> Pixels:
+def of_objects(
+    count: int, cells: Cells, drawn: Drawn, comm: MPI.Intracomm, draws: int | None = None
+) -> Pixels:
     """Likewise, but taken at each pixel's own centre, and with the median too."""
     domain = drawn.scene.domain
     cell, inside = drawn.scene.locator(x := _centers(domain, count))
     arrays = {name: values[cell] for name, values in cells.arrays.items()}
     arrays["median"] = np.empty(len(x))
-    for block in np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1):
+
+    def described(block: Ints) -> Pixels:
         values = drawn.at(x[block], cell[block], draws or len(drawn))
         found, (median,) = describe_points(*values, cells.level, cells.threshold, np.array([0.5]))
-        for name, column in (found | {"median": median}).items():
-            arrays[name][block] = column
+        return found | {"median": median}
+
+    blocks = np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1)
+    parts = worked("Drawing the objects", described, blocks, comm)
+    for name in parts[0]:
+        arrays[name][at] = np.concatenate([part[name] for part in parts])
     return _shaped(arrays, x, inside, count)
 
 
 def for_pictures(
-    domain: Domain, cells: Cells, drawn: Drawn, asked: Pixels | None
+    domain: Domain, cells: Cells, drawn: Drawn, asked: Pixels | None, comm: MPI.Intracomm
 ) -> Mapping[str, np.ndarray]:
     count = _FINE[domain.dimension]
-    every = asked if asked and len(asked["x"]) == count else of_objects(count, cells, drawn, _FEW)
+    every = (
+        asked if asked and len(asked["x"]) == count else of_objects(count, cells, drawn, comm, _FEW)
+    )
     return {name: every[name].astype(np.float32) for name in _PICTURED}

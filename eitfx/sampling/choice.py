@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.errors import InputError
-from eitfx.base.parallel import share_out
+from eitfx.base.progress import worked
 from eitfx.calibration.problem import Problem
 from eitfx.qmc.rules import MonteCarlo
 from eitfx.sampling.proposals import PROPOSALS
@@ -73,7 +73,9 @@ def _pilot(proposal: Proposal) -> tuple[float, float]:
         y, values = proposal(rule.nodes(task, 0, proposal.block or 32))
         return values + posterior.log_likelihood(y)
 
-    values = np.concatenate(share_out(log_weights, range(8), proposal.target.comm))
+    values = np.concatenate(
+        worked(f"Trying '{proposal.name}'", log_weights, range(8), proposal.target.comm)
+    )
     failed = np.isnan(values)
     if failed.all():
         return 0.0, 1.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from eitfx.base.errors import SolverError
 from eitfx.base.parallel import share_out
+from eitfx.base.progress import advance
 from eitfx.qmc.rules import tent
 from eitfx.sampling.estimate import Estimate, combine
 from eitfx.sampling.plan import Plan
@@ -60,6 +61,7 @@ class Estimator:
             values = with_quantities(sigma, self.quantities)
             tally.add(log_weights[rows], np.subtract(values, self._center, out=values))
         tally.keep(start, log_weights, y, self.kept)
+        advance((stop - start) * self.plan.proposal.target.comm.size)
         return tally
 
     def _blocks(self, nodes: int) -> Iterator[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Running a plan to its end, with a checkpoint and a progress bar."""
+"""Running a plan to its end, with a checkpoint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from eitfx.base.arrays import Floats
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log, on_first_rank
-from eitfx.base.progress import bar
+from eitfx.base.progress import advance, stage
 from eitfx.measurements.data import Measurements
 from eitfx.sampling.checkpoint import Checkpoint
 from eitfx.sampling.estimate import Estimate
@@ -54,13 +54,11 @@ class Resume:
     corrected: bool
 
 
-def draw_sample(
-    plan: Plan, quantities: Quantities, resume: Resume | None, *, progress: bool
-) -> Sample:
+def draw_sample(plan: Plan, quantities: Quantities, resume: Resume | None) -> Sample:
     """Chains that have not mixed may be followed by longer ones, with a checkpoint of their own."""
     log.info("Sampling with the proposal '%s' (%s).", plan.proposal.name, plan.reason)
     while True:
-        sample, chains = _attempt(plan, quantities, resume, progress), plan.proposal.chains
+        sample, chains = _attempt(plan, quantities, resume), plan.proposal.chains
         if chains is None or sample.mixing is None or sample.mixing.enough(chains):
             return sample
         if (longer := plan.proposal.longer(sample.draws)) is None:
@@ -72,13 +70,13 @@ def draw_sample(
             resume = replace(resume, path=path.with_stem(f"{path.stem}-longer"))
 
 
-def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None, progress: bool) -> Sample:
+def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None) -> Sample:
     estimator, store = Estimator(plan, quantities), None
     if resume is not None:
         store = Checkpoint(Path(resume.path), estimator, resume.data, resume.corrected)
         load = partial(store.load, plan.most, resume.overwrite)
         estimator.state = on_first_rank(load, plan.proposal.target.comm) or estimator.state
-    estimate, state = _run(estimator, store, progress), estimator.state
+    estimate, state = _run(estimator, store), estimator.state
 
     draws, weights = zip(*(tally.sample(estimator.kept) for tally in state.tallies), strict=True)
     mixing = None
@@ -98,21 +96,20 @@ def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None, progress
     )
 
 
-def _run(estimator: Estimator, store: Checkpoint | None, progress: bool) -> Estimate:
+def _run(estimator: Estimator, store: Checkpoint | None) -> Estimate:
     """Sample to the plan's nodes, and then double them until it is satisfied."""
     plan, state = estimator.plan, estimator.state
     nodes, shifts, comm = plan.nodes, len(state.tallies), plan.proposal.target.comm
     while nodes < state.nodes:
         nodes = min(2 * nodes, plan.most)
-    first = progress and not comm.rank
-    with bar(nodes * shifts, " samples", shown=first, initial=state.nodes * shifts) as shown:
-        while True:
-            for done in estimator.advance(nodes, comm):
-                shown.update(done * shifts - shown.n)
-                if store is not None:
-                    on_first_rank(partial(store.save, state, now=done == nodes), comm)
-            estimate = estimator.estimate()
-            if nodes == plan.most or plan.satisfied(estimate):
-                return estimate
-            nodes = min(2 * nodes, plan.most)
-            shown.total = nodes * shifts
+    stage("Sampling", nodes * shifts, "samples", state.nodes * shifts)
+    while True:
+        for done in estimator.advance(nodes, comm):
+            if store is not None:
+                on_first_rank(partial(store.save, state, now=done == nodes), comm)
+        estimate = estimator.estimate()
+        if nodes == plan.most or plan.satisfied(estimate):
+            stage("Checking the sample")
+            return estimate
+        nodes = min(2 * nodes, plan.most)
+        advance(0, nodes * shifts)

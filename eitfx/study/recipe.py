@@ -16,6 +16,7 @@ from eitfx.base.arrays import Floats, fingerprint
 from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
+from eitfx.base.progress import stage
 from eitfx.formats.measurements.reading import read_matrix, read_measurements, read_recording
 from eitfx.formats.meshes.options import Apparatus
 from eitfx.forward.model import Model
@@ -48,6 +49,7 @@ class Recipe:
 
     @cached_property
     def _apparatus(self) -> Apparatus:
+        stage("Meshing")
         with located(self.path):
             return builders.build_apparatus(self.settings, self._locate)
 
@@ -163,6 +165,7 @@ class Recipe:
         """The data and the reference: from their files, or else simulated on a finer mesh, and
         then the truth on the study's mesh too."""
         section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
+        stage("Reading" if section.file else "Simulating")
         if section.file:
             return self._read(section.file, section.given()), reference, None
         if phantom is None:
@@ -228,8 +231,10 @@ class Recipe:
         self, domain: Domain, sampling: Sampling, prior: Mapping[str, Any], **options: Any
     ) -> Result:
         quantities = builders.build_quantities(self.settings, domain)
+        stage("Building the prior")
         chosen, noise = builders.build_prior(self.settings, domain, **prior), self._noise
         data, reference, _ = self.measurements
+        stage("Building the model")
         options |= self.settings.output.given() | {"quantities": quantities, "sampling": sampling}
         options["errors"] = self.settings.errors
         return reconstruct(

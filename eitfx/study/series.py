@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from eitfx.base.files import PathLike
 from eitfx.base.locks import claimed
 from eitfx.base.parallel import WORLD, on_first_rank, speaking_for
+from eitfx.base.progress import reporting
 from eitfx.forward.model import Model
 from eitfx.geometry.domain import Field
 from eitfx.jobs.series import Job, prepare, track, write_numbers
@@ -94,13 +95,13 @@ def run(
     """A study has a digest of its ``inputs``, and has more to say in the summary."""
 
     def numbers(stage: Path) -> None:
-        write_json(stage / SUMMARY, amend(write_numbers(tracked, stage, progress=progress)))
+        write_json(stage / SUMMARY, amend(write_numbers(tracked, stage)))
 
-    with threadpool_limits(1), speaking_for(comm), ExitStack() as held:
+    with threadpool_limits(1), speaking_for(comm), reporting(progress, comm), ExitStack() as held:
         if not overwrite:
             on_first_rank(lambda: require_free(folder, SUMMARY, inputs), comm)
         on_first_rank(lambda: held.enter_context(claimed(folder, wait=False)), comm)
-        tracked = track(job, folder / CHECKPOINT, overwrite=overwrite, progress=progress, comm=comm)
+        tracked = track(job, folder / CHECKPOINT, overwrite=overwrite, comm=comm)
         stale = pictures.OF_RESULT
         on_first_rank(
             lambda: put(folder, numbers, SUMMARY, inputs, stale, overwrite=overwrite), comm

@@ -10,7 +10,8 @@ from eitfx.base.arrays import fingerprint
 from eitfx.base.errors import located
 from eitfx.base.files import PathLike
 from eitfx.base.fronts import behind
-from eitfx.base.parallel import log
+from eitfx.base.parallel import WORLD, log
+from eitfx.base.progress import reporting
 from eitfx.geometry.domain import Domain
 from eitfx.measurements.data import Measurements
 from eitfx.results.pixels import of_cells
@@ -52,7 +53,7 @@ class Study:
     ) -> Result:
         """Run the study. The arguments are those of `eitfx.reconstruct`."""
         recipe, inputs = self._inner, self._inner.digest
-        with located(self.path):
+        with located(self.path), reporting(progress, WORLD):
             sampling, domain = recipe.sampling(), self.domain
             for note in (f"Reconstructing on a {domain}.", *recipe.notes):
                 log.info(note)
@@ -74,7 +75,7 @@ class Study:
         """Run the study on every frame of its recording. The arguments are those of
         `eitfx.series`."""
         inputs = series_digest(self)
-        with located(self.path):
+        with located(self.path), reporting(progress, WORLD):
             for note in (f"Following the frames on a {self.domain}.", *self._inner.notes):
                 log.info(note)
             job, amend = self._inner.series(), partial(self._amended, inputs=inputs)

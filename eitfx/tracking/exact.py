@@ -77,7 +77,7 @@ def compare(rig: Rig, frame: int, sampling: Sampling, comm: MPI.Intracomm) -> Co
         )
         with silently():
             plan = make_plan(problem, sampling, comm)
-            sample = draw_sample(plan, {}, None, progress=False)
+            sample = draw_sample(plan, {}, None)
     except SolverError:
         raise SolverError(
             f"frame {rig.inputs.at[frame] + 1} has no posterior that can be sampled; if it is "

@@ -24,9 +24,8 @@ NOW_DOUBTED = {"2d-basis-tempered", "3d-basis-tempered"}
 for name in NOW_DOUBTED:
     NUMBERS[name]["summary"]["trusted"] = False
 # And estimated errors now have more sources. Without those, the numbers are the release's.
-NEWER = dict.fromkeys(
-    "mesh outline electrode_positions fill_level depth unevenness body reading_gain".split(), False  # noqa: SIM905
-)
+NEWER = dict.fromkeys(("outline", "electrode_positions", "fill_level", "depth"), False)
+NEWER |= dict.fromkeys(("mesh", "unevenness", "body", "reading_gain"), False)
 # A drift of the contacts is now bounded. It had stood in for data in the wrong unit.
 ONLY_THE_VERDICT = ("2d-other-units", "3d-other-units")
 

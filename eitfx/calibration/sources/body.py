@@ -13,9 +13,12 @@ _MOST = 0.2  # evidence may raise it to this share, beyond which the signal is b
 def distortion(protocol: Protocol, change: Floats) -> Floats:
     """A factor for packed(R), of independent errors as large as each reading's ``change``, or
     as the usual change where that is larger."""
-    back = np.linalg.pinv(grounded(protocol, design_matrix(protocol).T).T, rcond=1e-9)
+    design = grounded(protocol, design_matrix(protocol).T).T
     spread = np.maximum(abs(change), np.median(abs(change)))
-    return np.linalg.qr((back * spread).T, mode="r").T
+    values, axes = np.linalg.eigh(design.T @ design)
+    seen = values > 1e-13 * values[-1]
+    back = axes[:, seen] / np.sqrt(values[seen])
+    return back @ np.linalg.qr(design @ back * spread[:, None], mode="r").T
 
 
 BODY: Source[Body] = Source(

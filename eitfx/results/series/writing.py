@@ -1,7 +1,7 @@
 """``series.h5``, the XDMF file that plays it, and the tables. A few frames at a time."""
 
 import csv
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from eitfx.base.arrays import Floats
+from eitfx.base.progress import advance
 from eitfx.geometry.domain import Domain
 from eitfx.lungs.ventilation import Ventilation
 from eitfx.results.meshes import mesh_arrays
@@ -39,7 +40,6 @@ def write_frames(
     records: Records,
     compared: Sequence[Compared],
     curves: Sequence[str],
-    advance: Callable[[int], object],
 ) -> Written:
     rig, count, domain = records.rig, records.count, records.rig.inputs.model.domain
     cells, faults = len(domain.cells), np.tile([0, count, 0], (len(rig.bench.watch.faults), 1))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from eitfx.base.arrays import Floats, Ints, systematic
-from eitfx.base.parallel import share_out
+from eitfx.base.progress import worked
 from eitfx.posterior.explanation import Explanation
 from eitfx.priors.laws import NORMAL
 from eitfx.sampling.annealing import Annealed, anneal
@@ -59,12 +59,15 @@ class Hamiltonian(Proposal):
         super().__init__(target)
         every = target.explanations or (Explanation(target.posterior, target.mode),)
         tasks = [(k, run) for k in range(len(every)) for run in range(_RUNS)]
-        runs = share_out(lambda task: anneal(every[task[0]], self._rng(*task)), tasks, target.comm)
+        runs = worked(
+            "Annealing", lambda task: anneal(every[task[0]], self._rng(*task)), tasks, target.comm
+        )
         groups = list(batched(runs, _RUNS))
         shares = softmax([logsumexp([run.evidence for run in group]) for group in groups])
         kept = np.flatnonzero(shares > _NEGLIGIBLE)
         self._shares = shares[kept] / shares[kept].sum()
-        self._pools = share_out(
+        self._pools = worked(
+            "Tuning the chains",
             lambda k: self._pool(k, groups[k], every[k].free, minor=shares[k] < _MINOR),
             kept.tolist(),
             target.comm,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eitfx.base.arrays import Floats
-from eitfx.base.parallel import share_out
+from eitfx.base.progress import worked
 from eitfx.posterior.mode import descend
 from eitfx.posterior.posterior import Posterior
 from eitfx.sampling.proposals.proposal import Chains, Proposal, Target
@@ -35,7 +35,9 @@ class Tempered(Proposal):
         self._law = target.posterior.unknowns.law
         ladder = self._ladder()
         tasks = [np.random.default_rng([target.seed, k, 2]) for k in range(_STARTS // _CHAINS)]
-        starts = np.vstack(share_out(lambda rng: self._begin(ladder, rng), tasks, target.comm))
+        starts = np.vstack(
+            worked("Starting the chains", lambda rng: self._begin(ladder, rng), tasks, target.comm)
+        )
         # In one basin the energy varies by √(dimension/2). Far above the best is a false basin.
         energy = self._energy(starts)
         self._starts = starts[energy <= np.sort(energy)[2] + 4 * np.sqrt(starts.shape[1] / 2 + 2)]
