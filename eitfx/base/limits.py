@@ -6,6 +6,7 @@ from eitfx.base.parallel import ranks_on_this_machine
 
 DATA_BYTES = 2**27
 MESH_BYTES = 2**31
+CALIBRATION_BYTES = 8e9
 ELECTRODES = 256
 CELLS = 10_000_000
 TERMS = 10_000

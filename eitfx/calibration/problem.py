@@ -21,6 +21,7 @@ from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
 from eitfx.calibration.plausibility import crossed_leads, homogeneous, plausible
 from eitfx.calibration.reference import by_reference
+from eitfx.calibration.room import require_room
 from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
@@ -35,7 +36,6 @@ from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
 from eitfx.measurements.noise import Noise
 from eitfx.posterior.evidence import DECISIVE, Covariance
-from eitfx.posterior.likelihood import require_room
 from eitfx.posterior.mode import Mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
@@ -106,8 +106,7 @@ def formulate(
     """With the noise and the contacts stated, and no reference, the model is taken at its word:
     always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
     calibrated = partial(calibrate, model, data, reference, prior, noise)
-    stated = noise is not None and model.contact_impedance is not None
-    if not stated or reference is not None or allowed.stated:
+    if not _stated(model, noise) or reference is not None or allowed.stated:
         return _with_errors(screened(calibrated(allowed), allowed), allowed, comm, literal=False)
 
     if prior.contrast.nominal_background or not allowed.moving:
@@ -122,6 +121,10 @@ def formulate(
         return plain
     erring = _with_errors(sound, allowed, comm, literal=True)
     return plain if erring.outcome.evidence < plain.outcome.evidence + DECISIVE else erring
+
+
+def _stated(model: Model, noise: Noise | None) -> bool:
+    return noise is not None and model.contact_impedance is not None
 
 
 def _with_errors(
@@ -166,7 +169,7 @@ def calibrate(
     noise: Noise | None,
     allowed: Allowance,
 ) -> Calibration:
-    require_room(data.protocol)
+    require_room(data.protocol, stated=_stated(model, noise) and reference is None)
     stage("Calibrating")
     data, warnings = plausible(model, data, R := homogeneous(model))
     better = correction(model, allowed.model if reference else allowed.on_data(change=False))

@@ -1,12 +1,10 @@
 """The Gaussian likelihood, compressed to what a resistance matrix can explain."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
-from eitfx.base import limits
 from eitfx.base.arrays import Floats, svd
 from eitfx.base.errors import InputError
 from eitfx.measurements.protocol import Protocol, design_matrix, grounded, grounds
@@ -84,13 +82,6 @@ def _whiten(
         return columns / np.sqrt(covariance)[:, None], np.log(covariance).sum() / 2
     root = np.linalg.cholesky(covariance)
     return solve_triangular(root, columns, lower=True), np.log(root.diagonal()).sum()
-
-
-def require_room(protocol: Protocol) -> None:
-    """For dense matrices over the readings and the pairs of electrodes, as calibration has them."""
-    readings, pairs = len(protocol), math.comb(protocol.electrodes, 2)
-    job = f"calibrating {readings:,} readings on {protocol.electrodes} electrodes"
-    limits.require_memory(48 * pairs * (readings + pairs), job, "use fewer electrodes")
 
 
 def compress(

@@ -22,8 +22,8 @@ FORMAT = 1
 _OLDER = (
     "this checkpoint is of release 1.0, whose posterior left out the errors of the mesh and the "
     "geometry, so its samples cannot be mixed with today's. Use another output folder; or, to "
-    "finish it as it was, set mesh, outline, electrode_positions, depth, unevenness, body and "
-    "reading_gain to false in [errors]{}"
+    "finish it as it was, set mesh, outline, electrode_positions, fill_level, depth, unevenness, "
+    "body and reading_gain to false in [errors]{}"
 )
 _SMOOTH = (
     "this checkpoint may be of a smooth prior, and the data are now explained by objects. Use "

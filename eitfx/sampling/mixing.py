@@ -11,9 +11,12 @@ explanation's chains are compared among themselves.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mpi4py import MPI
+
 import numpy as np
 
 from eitfx.base.arrays import Floats, distinct
+from eitfx.base.progress import worked
 from eitfx.posterior.posterior import Posterior
 from eitfx.sampling.proposals.proposal import Chains
 from eitfx.sampling.quantities import batch_size
@@ -50,7 +53,12 @@ def least_effective(chains: Chains) -> float:
     return 1.5 if chains.warm else 5
 
 
-def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chains) -> Mixing | None:
+def measure_mixing(
+    posterior: Posterior,
+    shifts: Sequence[Floats],
+    chains: Chains,
+    comm: MPI.Intracomm = MPI.COMM_SELF,
+) -> Mixing | None:
     """From each shift's draws, in the order of their nodes. None if there are too few of them."""
     length = min(len(shifts[0]) // chains.count, chains.draws)
     if length < _FEWEST_DRAWS:
@@ -58,9 +66,8 @@ def measure_mixing(posterior: Posterior, shifts: Sequence[Floats], chains: Chain
     block = length * chains.count
     y = np.vstack([draws[: len(draws) // block * block] for draws in shifts])
     step = batch_size(len(posterior.model.domain.cells))
-    misfit = np.concatenate(
-        [posterior.log_likelihood(y[k : k + step]) for k in range(0, len(y), step)]
-    )
+    batches = [y[k : k + step] for k in range(0, len(y), step)]
+    misfit = np.concatenate(worked("Checking the chains", posterior.log_likelihood, batches, comm))
     rows = np.arange(len(y)).reshape(-1, length, chains.count).transpose(0, 2, 1)
     by_chain, contrast = rows.reshape(-1, length), posterior.unknowns.prior.contrast
     _, group = distinct(y[by_chain[:, 0]][:, contrast.switches])

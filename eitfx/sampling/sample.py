@@ -81,7 +81,7 @@ def _attempt(plan: Plan, quantities: Quantities, resume: Resume | None) -> Sampl
     draws, weights = zip(*(tally.sample(estimator.kept) for tally in state.tallies), strict=True)
     mixing = None
     if (chains := plan.proposal.chains) and (
-        mixing := measure_mixing(estimator.posterior, draws, chains)
+        mixing := measure_mixing(estimator.posterior, draws, chains, plan.proposal.target.comm)
     ):
         between_shifts = estimate.ess / estimate.samples * chains.draws
         mixing = replace(mixing, effective=min(mixing.effective, between_shifts))

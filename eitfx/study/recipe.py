@@ -17,6 +17,7 @@ from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
 from eitfx.base.progress import stage
+from eitfx.calibration.room import require_room
 from eitfx.formats.measurements.reading import read_matrix, read_measurements, read_recording
 from eitfx.formats.meshes.options import Apparatus
 from eitfx.forward.model import Model
@@ -164,8 +165,8 @@ class Recipe:
     def measurements(self) -> tuple[Measurements, Measurements | None, Floats | None]:
         """The data and the reference: from their files, or else simulated on a finer mesh, and
         then the truth on the study's mesh too."""
+        stage("Reading" if self.settings.data.file else "Simulating")
         section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
-        stage("Reading" if section.file else "Simulating")
         if section.file:
             return self._read(section.file, section.given()), reference, None
         if phantom is None:
@@ -192,6 +193,7 @@ class Recipe:
                 "there is no recording; give [data] file, --data, or a [phantom] with frames and "
                 "a period"
             )
+        stage("Simulating")
         fine = self._finer(2 if self.domain.dimension == 2 else 1.5)
         log.info("Simulating %s frames on a %s.", f"{phantom.frames:,}", fine)
         (sigma, background), swing = self.phantom(fine), builders.build_swing(phantom, fine)
@@ -204,6 +206,8 @@ class Recipe:
 
     def series(self) -> Job:
         s, domain, (recording, reference) = self.settings, self.domain, self._recording()
+        require_room(recording.protocol, stated=False)
+        stage("Building the model")
         return prepare(
             self._model(domain),
             recording,
@@ -227,10 +231,27 @@ class Recipe:
         with located("[sampling]"):
             return Sampling(**given)
 
+    def _require_room(self) -> None:
+        """Before anything is simulated or compiled, which takes minutes with many electrodes."""
+        s = self.settings
+        if s.data.file:
+            data, reference, _ = self.measurements
+            protocol, alone = data.protocol, reference is None
+        else:
+            protocol, alone = (
+                self._protocols(schema.Protocol())[0],
+                not (s.phantom and s.phantom.reference),
+            )
+        require_room(
+            protocol,
+            stated=alone and self._noise is not None and self._contact_impedance is not None,
+        )
+
     def reconstruct(
         self, domain: Domain, sampling: Sampling, prior: Mapping[str, Any], **options: Any
     ) -> Result:
         quantities = builders.build_quantities(self.settings, domain)
+        self._require_room()
         stage("Building the prior")
         chosen, noise = builders.build_prior(self.settings, domain, **prior), self._noise
         data, reference, _ = self.measurements

@@ -1,11 +1,15 @@
 """The smaller commands, and the surroundings that they may meet."""
 
 import os
+import re
 import subprocess
 import sys
 
-from conftest import FORMAT_1, STUDIES
+import numpy as np
+import pytest
+from conftest import FORMAT_1, STUDIES, STUDY, finished
 from matplotlib.image import imread
+from tqdm import tqdm
 
 import eitfx
 
@@ -28,6 +32,43 @@ def test_show_without_a_display_says_what_to_do(cli, monkeypatch):
     status, message = cli("show", FORMAT_1 / "result")
     assert status == 2
     assert "ParaView" in message
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [(["--help"], "COMMAND"), (["reconstruct", "s.toml", "-o", "out"], "did you mean 'radius'")],
+)
+def test_help_and_misspellings_load_no_library(command, said, tmp_path):
+    (tmp_path / "s.toml").write_text("[mesh]\nraduis = 1")
+    run = finished([sys.executable, "-X", "importtime", "-m", "eitfx", *command], tmp_path)
+    assert said in run.stdout + run.stderr
+    loaded = set(re.findall(r"\| +(\w+)$", run.stderr, re.M))
+    assert loaded - sys.stdlib_module_names <= {
+        "eitfx",
+        "sitecustomize",
+        "usercustomize",
+        "org",
+    } | {name for name in loaded if name.startswith("_")}
+
+
+def test_too_many_electrodes_are_refused_before_any_model(cli, study, tmp_path, monkeypatch):
+    monkeypatch.setattr("eitfx.study.recipe.Model", None)
+    text = 'mesh = {shape = "disk", radius = 1, max_diameter = 0.4}\nelectrodes.count = 128'
+    status, message = cli("reconstruct", study(text), "-q", "-o", tmp_path / "out")
+    assert status == 2
+    assert re.search(r"128 electrodes needs about 12\.\d GB .* use fewer electrodes", message)
+
+
+def test_the_bar_moves_within_a_round_of_samples(study, monkeypatch):
+    shares, update = [], tqdm.update
+
+    def noted(bar, count):
+        update(bar, count)
+        shares.extend([bar.n / bar.total] if bar.desc == "Sampling" else [])
+
+    monkeypatch.setattr(tqdm, "update", noted)
+    eitfx.Study(study(STUDY)).reconstruct(progress=True)
+    np.testing.assert_allclose(np.unique([0, *shares]), np.arange(17) / 16)
 
 
 def test_no_home_and_no_compiler(tmp_path):
