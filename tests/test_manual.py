@@ -86,6 +86,7 @@ def test_own_domain(page, cli):
     assert_finds(follow(page, cli), 1, (6, 5, 1.8), 0.7)
 
 
+@pytest.mark.slow
 @each_page("studies.md")
 def test_the_study_of_the_reference(page):
     Path("study.toml").write_text(blocks(page, "toml")[0])
@@ -179,6 +180,7 @@ def test_demo_experiment2(demo):
     assert summary["rms_error"] < 1e-3
 
 
+@pytest.mark.slow
 @each_script("demo_cylinder.py")
 def test_demo_cylinder(demo):
     assert_finds(result := demo()["result"], 2, (4, -3, 7), 1)
@@ -196,6 +198,7 @@ def test_demo_breathing(demo):
     assert [(f["number"], f["first"], f["last"]) for f in summary["faults"]] == [(12, 181, 220)]
 
 
+@pytest.mark.slow
 @each_script("demo_kit4.py")
 def test_demo_kit4(demo, public_data):
     result = demo(public_data / "kit4", "1_1")["result"]
@@ -226,7 +229,11 @@ def test_the_study_for_ktc2023(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["experiment1", "experiment2", pytest.param("cylinder", marks=pytest.mark.slow)]
+    "name",
+    [
+        "experiment1",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("experiment2", "cylinder")),
+    ],
 )
 def test_bundled_studies(name, cli):
     assert cli("demo", name, *["--set", "sampling.nodes=4096"] * (name != "cylinder"))[0] == 0

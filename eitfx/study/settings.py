@@ -104,7 +104,7 @@ def _explain(fault: Wrong, text: str, overrides: Mapping[str, object]) -> str:
         ".".join(map(str, fault.place)),
     )
     start = max(text.find(f"[{names[0]}"), 0)
-    found = re.compile(rf"^[ 	]*\[*{re.escape(key := names[-1])}", re.M).search(text, start)
+    found = re.compile(rf"^[ \t]*\[*{re.escape(key := names[-1])}\b", re.M).search(text, start)
     if found and ".".join(names) not in overrides and not isinstance(fault, Missing):
         place = f"line {text.count(chr(10), 0, found.start()) + 1}: {place}"
     if not isinstance(fault, Unknown):

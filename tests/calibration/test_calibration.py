@@ -105,6 +105,7 @@ def test_a_loose_electrode_is_found(where, protocol, tank, measure):
     assert "lectrode 7 looks loose" in warning
 
 
+@pytest.mark.slow
 def test_other_units_and_another_origin_give_the_same_picture():
     square, results = np.array([[0, 0], [2, 0], [2, 1.5], [0, 1.5]]), []
     for scale, origin, volt in ((1, 0, 1), (1000, 3e6, 1e-3)):
@@ -158,6 +159,7 @@ def test_the_wrong_geometry_is_said(measure):
     assert "misses the data" in summary["fit"]["verdict"]
 
 
+@pytest.mark.slow
 def test_known_regions_stay_and_the_ball_is_found_in_3d(tmp_path):
     (tmp_path / "study.toml").write_text(f"""
         mesh.file = "{ROOT}/meshes/chest.geo"
@@ -189,11 +191,11 @@ def kit4(public_data, case):
     return eitfx.Study(STUDIES / "kit4.toml", overrides).reconstruct()
 
 
-SLOW_CASES = ["1_1", "1_2", "1_3", "1_4", "2_1", "2_3", "3_1", "3_4", "4_4"]
+SLOW_CASES = ["1_0", "1_1", "1_2", "1_3", "1_4", "2_1", "2_3", "3_1", "3_4", "4_4"]
 
 
 @pytest.mark.parametrize(
-    "case", ["1_0", "4_1", *(pytest.param(c, marks=pytest.mark.slow) for c in SLOW_CASES)]
+    "case", ["4_1", *(pytest.param(c, marks=pytest.mark.slow) for c in SLOW_CASES)]
 )
 def test_kit4(case, public_data):
     with (public_data / "kit4" / "inclusions.csv").open() as file:

@@ -21,6 +21,7 @@ print(*values or [], end="")
 """
 
 
+@pytest.mark.slow
 def test_ranks_compile_side_by_side_on_a_file_system_without_locks(tmp_path):
     run = finished([MPIEXEC, "-n", "3", sys.executable, "-c", WITHOUT_LOCKS], EITFX_CACHE=tmp_path)
     domain = eitfx.disk(1.0, electrodes=4, max_diameter=0.5)

@@ -162,6 +162,7 @@ def test_objects_that_one_search_alone_has_found_are_doubted(agreed):
     assert ("Only one of 9" in str(doubt)) == (agreed == 1)
 
 
+@pytest.mark.slow
 def test_an_object_on_a_strong_field_is_doubted(lab):
     def truth(x):
         return ball(*PLASTIC)(x) * np.exp(np.sin(2 * x[0] + x[1]))
