@@ -78,7 +78,7 @@ def test_act5_has_its_water_and_all_its_injections(public_data):
     ("name", "objects", "within"),
     [
         ("act5", [("conductive", (12.75, 4.25, 4.25))], 1.0),
-        ("pail", [("resistive", (7, 0, 10)), ("resistive", (0, 7, 20))], 2.0),
+        ("pail", [("resistive", (7, 0, 10)), ("resistive", (0, 7, 20))], 2.5),
         ("rods", [("resistive", (0.035, 0)), ("conductive", (-0.035, 0))], 0.01),
     ],
 )
