@@ -7,6 +7,7 @@ first, and imports little.
 import os
 import signal
 import sys
+from functools import cache
 from types import FrameType
 
 VERSION = "1.1.0"
@@ -15,6 +16,7 @@ INTERRUPTED = "interrupted; the same command resumes a reconstruction"
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
+@cache  # Python changes sys.argv once it has found a module
 def is_the_program() -> bool:
     """Whether this process was started as ``eitfx`` or as ``python -m eitfx``."""
     if sys.argv[:1] == ["-m"]:  # so it is until the module has been found

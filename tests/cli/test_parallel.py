@@ -17,7 +17,11 @@ TWO_RANKS = [MPIEXEC, "-n", "2"]
 
 
 @pytest.mark.parametrize(
-    "stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+    "stop",
+    [
+        signal.SIGKILL,
+        *(pytest.param(s, marks=pytest.mark.slow) for s in (signal.SIGINT, signal.SIGTERM)),
+    ],
 )
 def test_a_stopped_run_on_two_ranks_resumes_to_the_numbers_of_one(stop, tmp_path):
     command = [*EITFX, "-j2", "-o", tmp_path, "--set", "sampling.nodes=16384"]
@@ -26,7 +30,8 @@ def test_a_stopped_run_on_two_ranks_resumes_to_the_numbers_of_one(stop, tmp_path
         assert run.poll() is None
         time.sleep(0.01)
     run.send_signal(stop)
-    assert "Traceback" not in run.communicate(timeout=60)[1]
+    said = run.communicate(timeout=60)[1]
+    assert ("Traceback" in said, "PETSC ERROR" in said) == (False, False)
     assert run.returncode not in (0, 2)
     assert not (tmp_path / "summary.json").exists()
 
