@@ -170,7 +170,7 @@ def calibrate(
     allowed: Allowance,
 ) -> Calibration:
     require_room(data.protocol, stated=_stated(model, noise) and reference is None)
-    stage("Calibrating")
+    stage("Fitting the background")
     data, warnings = plausible(model, data, R := homogeneous(model))
     better = correction(model, allowed.model if reference else allowed.on_data(change=False))
     if reference is None:

@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from eitfx.base.errors import InputError, require_type
-from eitfx.base.parallel import on_first_rank
+from eitfx.base.parallel import log, on_first_rank
 from eitfx.base.progress import advance, stage
 from eitfx.calibration.allowance import allowance
 from eitfx.calibration.sources.depth import DEPTH
@@ -138,7 +138,7 @@ def track(job: Job, path: Path, *, overwrite: bool, comm: MPI.Intracomm) -> Trac
     """Calibrate once, correct every frame into the checkpoint at ``path``, and check a few."""
     began, count = time.perf_counter(), len(job.inputs.at)
     on_first_rank(lambda: _require_space(path.parent, job.inputs), comm)
-    stage("Calibrating")
+    log.info("Calibrating.")
     records = Records(path, rig := build_rig(job.inputs))
     before = next(done := records.fill(overwrite, comm))
     stage("Correcting", count, "frames", before)
