@@ -111,6 +111,7 @@ def main():
     parser.add_argument("--labs", type=int, nargs="+", default=[200], help="as for range()")
     parser.add_argument("--proposal", default="auto", help='"laplace" for a quick look')
     parser.add_argument("--small", action="store_true", help="only layers with up to 16 electrodes")
+    parser.add_argument("--resolvable", action="store_true", help="only objects that are that")
     options = parser.parse_args()
     logging.getLogger("eitfx").setLevel(logging.ERROR)
     options.folder.mkdir(parents=True, exist_ok=True)
@@ -123,6 +124,8 @@ def main():
         lab = draw_chest(seed) if (chest := seed >= WITH_CHESTS) else draw_lab(seed)
         deep = lab.height if chest else lab.depth
         if seed in done() or (options.small and (deep or lab.electrodes > 16)):
+            continue
+        if options.resolvable and (chest or not lab.things or not resolvable(lab)):
             continue
         if not (kept := options.folder / f"{lab.seed}.npy").exists():
             np.save(kept, lab.measure())

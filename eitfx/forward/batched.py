@@ -1,12 +1,15 @@
 """The batched solver: Python's side of ``kernel.c``."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.forward.jit import ffi, kernel
 from eitfx.forward.solver import SINGULAR, Weigh
 from eitfx.forward.symbolic import Panel, storage, tables
-from eitfx.forward.system import System
+from eitfx.forward.system import Pencil
 from eitfx.measurements.protocol import packed
 
 
@@ -15,20 +18,29 @@ class BatchedSolver:
 
     failure = SINGULAR
 
-    def __init__(self, system: System, panels: list[Panel]) -> None:
-        self._dofs, self._cells, L = system.dofs, len(system.cell_matrices), system.electrodes
+    def __init__(self, system: Pencil, panels: list[Panel]) -> None:
+        self._dofs, L = system.dofs, system.electrodes
+        self._cells = system.assembly.shape[1] - L
         arrays = tables(system, panels)
         self._plan = ffi.new("Plan *", [len(arrays["panels"]), self._cells, L, system.dofs])
         # The plan holds bare pointers, so the buffers have to live as long as it does.
         self._buffers = {name: ffi.from_buffer(array) for name, array in arrays.items()}
         for name, buffer in self._buffers.items():
             setattr(self._plan, name, ffi.cast("void *", buffer))
-        self._coefficients = _vectors(self._cells + L)
+        self._coefficients = _vectors(self._cells + L + 1)
         self._factor = _vectors(storage(panels) + L * L)
-        self._stride = kernel().padded(L)
-        self._fields = _vectors((system.dofs + L) * self._stride)
-        self._system, self._products = system, _vectors(len(system.rows))
-        self._pairs = np.column_stack([system.rows, system.columns]).astype(np.int32)
+        self._fields, self._weights = (
+            _vectors(n * kernel().padded(L)) for n in (self._dofs + L, L)
+        )
+        self._system = system
+
+    @cached_property
+    def _varying(self) -> tuple[Ints, sparse.csr_array, Floats]:
+        """The unknowns of the entries that depend on a coefficient, their adjoint, and room."""
+        system = self._system
+        at = np.flatnonzero(np.diff(system.assembly.indptr))
+        pairs = np.column_stack([system.rows, system.columns])[at].astype(np.int32)
+        return pairs, system.adjoint[:, at], _vectors(len(at))
 
     def _from_row(self, first: int, sigma: Floats, zeta: Floats) -> Floats:
         sigma, zeta = (np.ascontiguousarray(a, dtype=np.float64) for a in (sigma, zeta))
@@ -51,27 +63,19 @@ class BatchedSolver:
         return self._from_row(0, sigma, zeta)
 
     def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
-        """In the eigenvectors of the weights, it takes one potential for each electrode."""
-        lanes, L, count = kernel().lanes(), self._plan.electrodes, len(self._pairs)
+        lanes, L, (pairs, adjoint, products) = (
+            kernel().lanes(),
+            self._plan.electrodes,
+            self._varying,
+        )
         out, zeta = np.empty((len(sigma), self._cells + L)), np.broadcast_to(zeta, (len(sigma), L))
+        work = [ffi.from_buffer(a) for a in (self._weights, self._factor, self._fields)]
+        given = len(pairs), ffi.from_buffer("int32_t[]", pairs), ffi.from_buffer(products)
         for start in range(0, len(sigma), lanes):
             rows = slice(start, start + lanes)
-            group = self.resistance(sigma[rows], zeta[rows])
-            u, ends = group[:, :-1] - group[:, -1:], np.zeros((L, self._stride, lanes))
-            values, vectors = np.linalg.eigh(np.nan_to_num(u @ weigh(group) @ u.swapaxes(1, 2)))
-            ends[:-1, : L - 1, : len(u)] = vectors.transpose(1, 2, 0)
-            ends[-1, : L - 1, : len(u)] = values.T
-            kernel().correlate(
-                self._plan,
-                ffi.from_buffer("double[]", ends),
-                ffi.from_buffer(self._factor),
-                ffi.from_buffer(self._fields),
-                count,
-                ffi.from_buffer("int32_t[]", self._pairs),
-                ffi.from_buffer(self._products),
-            )
-            products = self._products[: count * lanes].reshape(count, lanes)
-            out[rows] = (self._system.adjoint @ products).T[: len(u)]
+            W = np.ascontiguousarray(weigh(rows, self.resistance(sigma[rows], zeta[rows])))
+            kernel().correlate(self._plan, len(W), ffi.from_buffer("double[]", W), *work, *given)
+            out[rows] = (adjoint @ products[: len(pairs) * lanes].reshape(-1, lanes)).T[: len(W)]
         return out
 
 

@@ -14,7 +14,8 @@
 typedef struct { int32_t offset, width, height, rows, terms, updates; } Panel;
 /* An earlier panel's last `rows` rows, of which the first `columns` are the target's columns. */
 typedef struct { int32_t source, depth, rows, columns; } Update;
-/* One addend of the matrix: an entry of a panel, and the coefficient that it is linear in. */
+/* One addend of the matrix: an entry of a panel, and the coefficient that it is linear in.
+ * Those are the cells', the electrodes', and a last one that is 1. */
 typedef struct { int32_t entry, coefficient; } Term;
 
 typedef struct {
@@ -31,8 +32,8 @@ int lanes(void);
 int padded(int electrodes);
 void solve(const Plan *plan, int batch, const double *sigma, const double *zeta, int zeta_stride,
            void *coefficients, void *factor, void *fields, int first_row, double *out);
-void correlate(const Plan *plan, const double *ends, const void *factor, void *fields,
-               int count, const int32_t *pairs, void *out);
+void correlate(const Plan *plan, int used, const double *weights, void *room, const void *factor,
+               void *fields, int count, const int32_t *pairs, void *out);
 void exponentiate(double *x, size_t count);
 void energies(int count, int local, int L, const int32_t *unknowns, const double *matrices,
               const double *potentials, double *out);
@@ -238,6 +239,7 @@ void solve(const Plan *plan, int batch, const double *sigma, const double *zeta,
         if (plan->panels[k].height > tallest) tallest = plan->panels[k].height;
     int32_t identity[tallest];
     for (int k = 0; k < tallest; k++) identity[k] = k;
+    c[plan->cells + L] = (vec){0} + 1;
 
     for (size_t done = 0; done < (size_t)batch; done += LANES) {
         const int used = batch - done < LANES ? batch - done : LANES;
@@ -260,22 +262,29 @@ void solve(const Plan *plan, int batch, const double *sigma, const double *zeta,
     }
 }
 
-/* With the factors that `solve` has left, extend potentials u from the electrodes into
- * the body, and give the weighted sum of u[i] u[j] over them for `count` pairs of unknowns (i, j).
- * `ends` has a `padded` row for each electrode but the grounded one, and then a row of the weights. */
-void correlate(const Plan *plan, const double *ends, const void *factor, void *fields,
-               int count, const int32_t *pairs, void *out) {
-    const int stride = padded(plan->electrodes);
-    vec *x = fields, *sums = out, *given = x + (size_t)plan->dofs * stride, weighted[stride];
-    const vec *weights = given + (plan->electrodes - 1) * stride;
-    memcpy(given, ends, sizeof(vec) * plan->electrodes * stride);
+/* After `solve` has given R for one group of samples: the potentials u in the body, and u[i] · W u[j]
+ * for `count` pairs of unknowns (i, j). The `weights` W are L × L, and there is `room` for them. */
+void correlate(const Plan *plan, int used, const double *weights, void *room, const void *factor,
+               void *fields, int count, const int32_t *pairs, void *out) {
+    const int L = plan->electrodes, stride = padded(L);
+    vec *x = fields, *W = room, *sums = out, *R = x + (size_t)plan->dofs * stride, weighted[stride];
+    for (int i = 0; i < L; i++) gather(W + i * stride, weights + i * L, L * L, L, used);
+    memmove(R, x, sizeof(vec) * L * stride);
+    for (int i = 0; i < L; i++)
+        for (int m = 0; m < stride; m++)
+            R[i * stride + m] = m < L ? R[i * stride + m] - R[(L - 1) * stride + m] : (vec){0};
     substitute(plan, factor, x, stride);
     for (int e = 0; e < count; e++) {
         const vec *u = x + (size_t)pairs[2 * e] * stride, *v = x + (size_t)pairs[2 * e + 1] * stride;
         if (!e || pairs[2 * e] != pairs[2 * e - 2])
-            for (int m = 0; m < stride; m++) weighted[m] = weights[m] * u[m];
+            for (int m = 0; m < L; m += SWEEP) {
+                vec sum[SWEEP] = {0};
+                for (int i = 0; i < L; i++)
+                    UNROLLED (int k = 0; k < SWEEP; k++) sum[k] += u[i] * W[i * stride + m + k];
+                UNROLLED (int k = 0; k < SWEEP; k++) weighted[m + k] = sum[k];
+            }
         vec sum[4] = {0};
-        for (int m = 0; m < stride - 1; m += 4)
+        for (int m = 0; m < L; m += 4)
             UNROLLED (int k = 0; k < 4; k++) sum[k] += weighted[m + k] * v[m + k];
         sums[e] = sum[0] + sum[1] + sum[2] + sum[3];
     }

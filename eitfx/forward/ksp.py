@@ -177,7 +177,7 @@ class KSPSolver:
         R = fields[:, system.dofs :]
         products = [
             np.einsum("em,em->e", u[system.rows], (u @ W)[system.columns])
-            for u, W in zip(fields - fields[:, -1:], weigh(R), strict=True)
+            for u, W in zip(fields - fields[:, -1:], weigh(slice(None), R), strict=True)
         ]
         return (system.adjoint @ np.transpose(products)).T
 

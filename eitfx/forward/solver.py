@@ -5,8 +5,8 @@ from typing import Protocol
 
 from eitfx.base.arrays import Floats
 
-type Weigh = Callable[[Floats], Floats]
-"""Takes resistance matrices ``(k, L, L)`` to symmetric weights W of the same shape."""
+type Weigh = Callable[[slice, Floats], Floats]
+"""Takes some rows of a batch, and their resistance matrices, to symmetric weights W for each."""
 
 SINGULAR = (
     "the system is singular to working precision; check that the conductivity and the contact "

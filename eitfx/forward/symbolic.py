@@ -12,7 +12,7 @@ from scipy import sparse
 
 from eitfx.base.arrays import Ints
 from eitfx.forward.ordering import minimum_fill, nested_dissection
-from eitfx.forward.system import System
+from eitfx.forward.system import Pencil, System
 
 _WIDEST = 24  # so that a panel's diagonal block stays in the first-level cache
 _SMALL = 1000  # unknowns in 2D, up to which minimum fill can beat nested dissection
@@ -67,15 +67,24 @@ def _panels(graph: sparse.csr_array, order: Ints) -> list[Panel]:
     return [panels[k] for k in reversed(reverse)]
 
 
-def analyse(system: System) -> list[Panel]:
-    """The cheapest panels found for all unknowns but the electrodes."""
+def _graph(system: Pencil) -> sparse.csr_array:
     off = system.rows != system.columns
     edges = np.ones(off.sum(), dtype=np.int8), (system.rows[off], system.columns[off])
     lower = sparse.csr_array(edges, shape=(system.size, system.size))
-    graph = (lower + lower.T).tocsr()
-    small = system.dofs <= _SMALL and system.space.mesh.topology.dim == 2
+    return (lower + lower.T).tocsr()
+
+
+def analyse(system: System) -> list[Panel]:
+    """The cheapest panels found for all unknowns but the electrodes."""
+    graph, small = _graph(system), system.dofs <= _SMALL and system.space.mesh.topology.dim == 2
     orderings = [nested_dissection, minimum_fill] if small else [nested_dissection]
     return min((_panels(graph, order(graph, system.dofs)) for order in orderings), key=work)
+
+
+def analyse_bordered(system: Pencil, inner: int) -> list[Panel]:
+    """Likewise, if all but the first ``inner`` unknowns are coupled to each other."""
+    order = nested_dissection(graph := _graph(system), inner) if inner else np.arange(0)
+    return _panels(graph, np.append(order, np.arange(inner, system.dofs)))
 
 
 def work(panels: list[Panel]) -> float:
@@ -86,7 +95,7 @@ def storage(panels: list[Panel]) -> int:
     return sum(len(p.columns) * (len(p.columns) + len(p.below)) for p in panels)
 
 
-def tables(system: System, panels: list[Panel]) -> dict[str, np.ndarray]:
+def tables(system: Pencil, panels: list[Panel]) -> dict[str, np.ndarray]:
     """The arrays of the ``Plan`` in ``kernel.c``, which says what each one holds."""
     panels = [*panels, Panel(list(range(system.dofs, system.size)), set())]
     unknown = np.concatenate([panel.columns for panel in panels])
@@ -117,7 +126,8 @@ def tables(system: System, panels: list[Panel]) -> dict[str, np.ndarray]:
             )
             places.append(np.searchsorted(rows[target], rows[source][start:]))
 
-    terms = system.assembly.tocoo()
+    constant = [] if system.constant is None else [sparse.csr_array(system.constant[:, None])]
+    terms = sparse.hstack([system.assembly, *constant], format="coo")
     ends = rank[system.rows[terms.row]], rank[system.columns[terms.row]]
     i, j = np.maximum(*ends), np.minimum(*ends)
     home = panel_of[j]

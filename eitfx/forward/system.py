@@ -4,7 +4,7 @@ The form is assembled on the *discontinuous* twin of the finite element space, w
 of different cells do not overlap and can be read off. After that nothing is assembled again.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import basix.ufl
@@ -22,32 +22,21 @@ from eitfx.geometry.domain import Domain, electrode_of_cells
 
 
 @dataclass(frozen=True)
-class System:
-    """A(c) = Σₖ cₖ Aₖ on the unknowns (u, U).
+class Pencil:
+    """A(c) = A₀ + Σₖ cₖ Aₖ, on some ``dofs`` and then the potentials of the ``electrodes``.
 
     Attributes:
-        space: The space of u. The electrodes' potentials U follow its degrees of freedom.
-        cell_matrices: Aₖ for each cell, on its own degrees of freedom.
-        contact_matrices: For each electrode, the unknowns that it couples and Aₖ on them.
         rows, columns: The lower triangle of A, by rows, with the last electrode grounded.
         assembly: The sparse map from c to those entries.
+        constant: A₀ there, if there is one.
     """
 
-    space: fem.FunctionSpace
-    cell_matrices: Floats
-    contact_matrices: list[tuple[Ints, sparse.csr_array]]
+    dofs: int
+    electrodes: int
     rows: Ints
     columns: Ints
     assembly: sparse.csr_array
-
-    @property
-    def electrodes(self) -> int:
-        return len(self.contact_matrices)
-
-    @property
-    def dofs(self) -> int:
-        """The number of degrees of freedom of u."""
-        return self.space.dofmap.index_map.size_local
+    constant: Floats | None = field(default=None, kw_only=True)
 
     @property
     def size(self) -> int:
@@ -58,6 +47,21 @@ class System:
     def adjoint(self) -> sparse.csr_array:
         """Takes a symmetric matrix M, at ``rows`` and ``columns``, to −tr(Aₖ M) for each k."""
         return sparse.csr_array(self.assembly.T * -(1.0 + (self.rows != self.columns)))
+
+
+@dataclass(frozen=True)
+class System(Pencil):
+    """That of a whole mesh, on the unknowns (u, U).
+
+    Attributes:
+        space: The space of u.
+        cell_matrices: Aₖ for each cell, on its own degrees of freedom.
+        contact_matrices: For each electrode, the unknowns that it couples and Aₖ on them.
+    """
+
+    space: fem.FunctionSpace
+    cell_matrices: Floats
+    contact_matrices: list[tuple[Ints, sparse.csr_array]]
 
 
 def build_system(domain: Domain, degree: int, form: BilinearForm) -> System:
@@ -90,7 +94,9 @@ def build_system(domain: Domain, degree: int, form: BilinearForm) -> System:
     coefficient = np.concatenate([conduction.row // local, cells + owner])[kept]
     values = np.concatenate([conduction.data, contact.data])[kept]
     assembly = sparse.csr_array((values, (entry, coefficient)), shape=(len(keys), cells + L))
-    return System(space, cell_matrices, contact_matrices, keys // size, keys % size, assembly)
+    return System(
+        dofs, L, keys // size, keys % size, assembly, space, cell_matrices, contact_matrices
+    )
 
 
 def scaled(system: System, factor: Floats) -> System:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -193,11 +194,23 @@ def narrowed(protocol: Protocol, readings: Mask | Ints) -> Protocol:
     return Protocol(protocol.currents, probes, protocol.pairs[readings])
 
 
+@cache
+def _above(L: int) -> Ints:
+    return np.flatnonzero(~np.tri(L, dtype=bool))
+
+
 def packed(resistance: Floats) -> Floats:
     """The L(L − 1)/2 entries above the diagonal, which determine a resistance matrix."""
     L = resistance.shape[-1]
-    above = np.flatnonzero(~np.tri(L, dtype=bool))
-    return resistance.reshape(*resistance.shape[:-2], L * L).take(above, axis=-1)
+    return resistance.reshape(*resistance.shape[:-2], L * L).take(_above(L), axis=-1)
+
+
+def unpacked(entries: Floats, L: int) -> Floats:
+    """The symmetric matrices with these `packed` entries, and a zero diagonal."""
+    half = np.zeros((*entries.shape[:-1], L * L))
+    half[..., _above(L)] = entries
+    half = half.reshape(*entries.shape[:-1], L, L)
+    return half + half.swapaxes(-1, -2)
 
 
 def _pattern(name: str, L: int) -> Floats:

@@ -8,7 +8,8 @@ from eitfx.base.arrays import Floats
 from eitfx.base.fronts import behind
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
-from eitfx.measurements.protocol import packed
+from eitfx.forward.solver import Solver
+from eitfx.measurements.protocol import packed, unpacked
 from eitfx.posterior.likelihood import Likelihood
 from eitfx.posterior.unknowns import Unknowns
 from eitfx.priors.parametrisation import Parametrisation
@@ -85,25 +86,31 @@ class Posterior:
     def misfit_and_gradient(self, y: Floats) -> tuple[Floats, Floats]:
         """½ ‖residual‖² and its gradient, for about two solves however many parameters there
         are."""
-        unknowns, likelihood, L = self.unknowns, self.likelihood, self.model.domain.electrodes
-        misfits, above = [], np.triu_indices(L, 1)
+        solver = behind(self.model).solver
+        residuals, slopes = residual_and_gradient(solver, self.unknowns, self.likelihood, y)
+        return (residuals**2).sum(axis=1) / 2, slopes
 
-        def weigh(R: Floats) -> Floats:
-            residual, W = likelihood.residual(packed(R)), np.zeros(R.shape)
-            misfits.append((residual**2).sum(axis=1) / 2)
-            W[:, *above] = residual @ likelihood.matrix / 2
-            return W + W.transpose(0, 2, 1)
 
-        ratio, adjoint = unknowns.prior.with_adjoint(y[:, : unknowns.prior.terms])
-        sigma, zeta = unknowns.conductivity(y, ratio), 1 / unknowns.impedances(y)
-        by_coefficients = behind(self.model).solver.gradient(sigma, zeta, weigh)
-        by_logs = by_coefficients[:, :-L] * sigma
-        columns = [adjoint(by_logs)]
-        if unknowns.scaled is not None:
-            columns.append(unknowns.spread * unknowns.drift * (by_logs @ unknowns.scaled)[:, None])
-        if unknowns.contacts:
-            columns.append(-unknowns.spread * zeta * by_coefficients[:, -L:])
-        return np.concatenate(misfits), np.hstack(columns)
+def residual_and_gradient(
+    solver: Solver, unknowns: Unknowns, likelihood: Likelihood, y: Floats, added: Floats | float = 0
+) -> tuple[Floats, Floats]:
+    """The residuals with something ``added``, and the gradient of half their squares."""
+    residuals, L = np.zeros((len(y), len(likelihood.target))) + added, len(unknowns.impedance)
+
+    def weigh(rows: slice, R: Floats) -> Floats:
+        residuals[rows] += likelihood.residual(packed(R))
+        return unpacked(residuals[rows] @ likelihood.matrix / 2, L)
+
+    ratio, adjoint = unknowns.prior.with_adjoint(y[:, : unknowns.prior.terms])
+    sigma, zeta = unknowns.conductivity(y, ratio), 1 / unknowns.impedances(y)
+    by_coefficients = solver.gradient(sigma, zeta, weigh)
+    by_logs = by_coefficients[:, :-L] * sigma
+    columns = [adjoint(by_logs)]
+    if unknowns.scaled is not None:
+        columns.append(unknowns.spread * unknowns.drift * (by_logs @ unknowns.scaled)[:, None])
+    if unknowns.contacts:
+        columns.append(-unknowns.spread * zeta * by_coefficients[:, -L:])
+    return residuals, np.hstack(columns)
 
 
 class Directions:

@@ -32,7 +32,7 @@ class Cover:
     conductivities would be right along the edge, and resistivities across it. The rule here makes
     the two errors cancel over a ball of contrast κ: (d − 1)(σ − ⟨σ⟩) = κ² (1/σ − ⟨1/σ⟩).
 
-    ``edges`` widen each shape's blur, and factors ``ramps`` below 1 narrow it.
+    ``edges`` widen each shape's blur, and ``ramps`` are factors on the cells' part in it.
     """
 
     def __init__(
@@ -45,7 +45,8 @@ class Cover:
         ramps: Floats | None = None,
     ) -> None:
         self._count, self._c = len(edges), math.log(shapes.dimension - 1) / 2
-        which, at = shapes.near(cells, np.hypot(_RAMP * sides.max(), edges))
+        wider = 1 if ramps is None else np.maximum(ramps, 1)
+        which, at = shapes.near(cells, np.hypot(_RAMP * sides.max() * wider, edges))
         self._distance = shapes.distance(which, cells.x.take(at, axis=1))
         blur = _RAMP * sides[at] * (1 if ramps is None else ramps[which])
         widths = np.sqrt(blur**2 + edges[which] ** 2)

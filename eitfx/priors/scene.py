@@ -30,6 +30,7 @@ _SHARPER = (2.5, 4.5), (0.6, 1.0)
 _COARSE = 0.25
 _MOST = 16  # log-contrast of overlapping objects: beyond it, rounding would spoil the Jacobians
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
+_NEARLY = 1.5  # times the blur of an edge
 _WIDENED = -1.0  # the first switch is below this
 
 
@@ -68,6 +69,7 @@ class Scene(Contrast):
         modes: Of the field at a standard deviation of 1, ``(cells, terms)``.
         wide: What the field has in place of ``std`` where it is to explain the data alone.
         pinned: Parameters whose switches are taken in place of each sample's own.
+        shown: The cells that it gives values for, if not all.
     """
 
     domain: Domain
@@ -84,6 +86,7 @@ class Scene(Contrast):
     keys: dict[str, object] = field(default_factory=dict)
     wide: float = 0.0
     pinned: Floats | None = None
+    shown: Ints | None = None
 
     @property
     def terms(self) -> int:
@@ -95,7 +98,7 @@ class Scene(Contrast):
         size = self.slots * (1 + self.sharp_things.terms)
         return self.modes.shape[1] + 1 + np.arange(size).reshape(self.slots, -1)
 
-    @property
+    @cached_property
     def switches(self) -> Ints:
         return np.append(self.modes.shape[1], self.columns[:, 0])
 
@@ -105,7 +108,18 @@ class Scene(Contrast):
 
     @cached_property
     def _cells(self) -> tuple[Points, Floats]:
-        return self.points(self.domain.midpoints), sides(self.domain) / self.unit
+        at = slice(None) if self.shown is None else self.shown
+        return self.points(self.domain.midpoints[at]), sides(self.domain)[at] / self.unit
+
+    def on(self, cells: Ints) -> "Scene":
+        return replace(self, modes=self.modes[cells], shown=cells)
+
+    def reached(self, y: Floats) -> Ints:
+        """The cells that an object of any of these scenes covers, or nearly does."""
+        placed = self.placed(y)
+        ramps = np.full(len(placed.row), _NEARLY)
+        logs = placed.log_contrasts, placed.edges
+        return np.unique(Cover(placed.shapes, *logs, *self._cells, ramps).cells)
 
     def points(self, x: Floats) -> Points:
         return Points((x - self.origin) / self.unit)
@@ -126,7 +140,7 @@ class Scene(Contrast):
             values[:] = self.pinned[self.switches]
         return values
 
-    def _stds(self, y: Floats) -> Floats:
+    def stds(self, y: Floats) -> Floats:
         """Of each scene's field, as a column."""
         return np.where(self._settings(y)[:, :1] < _WIDENED, self.wide or self.std, self.std)
 
@@ -192,7 +206,7 @@ class Scene(Contrast):
         return Placed(row, slot, shapes, values[:, -1], edges, lambda: each(Things.derivatives))
 
     def log_field(self, y: Floats) -> Floats:
-        return (self._stds(y) * y[:, : self.modes.shape[1]]) @ self.modes.T
+        return (self.stds(y) * y[:, : self.modes.shape[1]]) @ self.modes.T
 
     def covered(self, y: Floats) -> tuple[Floats, Placed, Cover]:
         """The contrast, and the objects behind it."""
@@ -240,7 +254,7 @@ class Scene(Contrast):
     def tangent(self, y: Floats) -> Tangent:
         _, placed, cover = self.covered(y[None])
         basis = np.zeros((len(self.modes), self.terms))
-        basis[:, : self.modes.shape[1]] = self._stds(y[None]) * self.modes
+        basis[:, : self.modes.shape[1]] = self.stds(y[None]) * self.modes
         for slot, (cells, rows) in zip(placed.slot, self.tangents(placed, cover), strict=True):
             basis[cells[:, None], self.columns[slot, 1:]] = rows
         return np.ones(len(basis)), basis
@@ -250,7 +264,7 @@ class Scene(Contrast):
 
         def adjoint(weights: Floats) -> Floats:
             out = np.zeros(y.shape)
-            out[:, : self.modes.shape[1]] = self._stds(y) * (weights @ self.modes)
+            out[:, : self.modes.shape[1]] = self.stds(y) * (weights @ self.modes)
             sums = cover.summed(weights[placed.row[cover.which], cover.cells])
             own = np.einsum("ntv,nv->nt", placed.derivatives(), sums)
             out[placed.row[:, None], self.columns[placed.slot, 1:]] = own

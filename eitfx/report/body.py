@@ -10,6 +10,7 @@ from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import electrode_facets
 from eitfx.geometry.points import boundary_facets
 from eitfx.report.banner import banner, stamp
+from eitfx.report.png import write_png
 from eitfx.results.result import Result
 
 _COLOURS = {"described": "#9aa5af", "fitted": "#b2182b"}
@@ -37,4 +38,4 @@ def draw_body(result: Result, fitted: Floats, path: Path) -> None:
         axes.margins(0.08)
     axes.legend(loc="center")
     stamp(figure, banner(result))
-    figure.savefig(path)
+    write_png(figure, path)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from eitfx.jobs.convergence import Convergence
 from eitfx.report.banner import banner, stamp
+from eitfx.report.png import write_png
 from eitfx.results.result import Result
 
 _AXES = {"nodes": "nodes per shift", "terms": "terms of the prior", "h": "largest cell diameter"}
@@ -32,7 +33,7 @@ def draw_fit(result: Result, path: Path) -> None:
     residuals.set(xlabel="reading")
     residuals.legend(loc="upper right")
     stamp(figure, banner(result))
-    figure.savefig(path)
+    write_png(figure, path)
 
 
 def draw_history(result: Result, path: Path) -> None:
@@ -45,7 +46,7 @@ def draw_history(result: Result, path: Path) -> None:
         axes.set(yscale="log", xlabel=_AXES["nodes"], ylabel=label)
         axes.grid(alpha=0.3, which="both")
     stamp(figure, banner(result))
-    figure.savefig(path)
+    write_png(figure, path)
 
 
 def draw_convergence(study: Convergence, path: Path) -> None:
@@ -68,4 +69,4 @@ def draw_convergence(study: Convergence, path: Path) -> None:
     row[0].set_ylabel("error of the posterior mean (largest over the cells)")
     if len(variables) == len(_AXES):
         figure.suptitle(study.verdict, fontsize=11)
-    figure.savefig(path)
+    write_png(figure, path)

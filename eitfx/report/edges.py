@@ -1,71 +1,99 @@
-"""What pyvista draws of objects, from a grid that is finer than the mesh, on top of a scene."""
+"""What pyvista draws of objects, from a grid that is finer than the mesh."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyvista
+from PIL import Image
+from scipy.ndimage import distance_transform_edt
 
+from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import Domain
 from eitfx.report.canvas import drawn_points
 from eitfx.report.scales import Scale
 from eitfx.results.pixels import axes
 
 _COLOURS = {"p_resistive": "#2166ac", "p_conductive": "#b2182b"}
-_LIFT = 0.003  # towards the eye, so that a layer hides the one below
+_LIFT = 0.006  # towards the eye, so that lines are not hidden
+_TEXELS = 640  # a side
 
 
-def fine_grid(domain: Domain, fine: Mapping[str, np.ndarray]) -> pyvista.DataSet:
-    """The part that is in the body, in the coordinates that are drawn."""
-    count, points, d = len(fine["mean"]), drawn_points(domain), domain.dimension
-    along = np.sort(axes(domain, count)) - domain.points.min(axis=0)[:, None]
-    along = along * np.ptp(points[:, 0]) / np.ptp(domain.points[:, 0]) + points.min(axis=0)[:, None]
-    grid = pyvista.RectilinearGrid(*along, *[np.zeros(1)] * (3 - d))
-    for name, values in fine.items():
-        grid.point_data[name] = np.nan_to_num(np.flip(values, d - 2).ravel(), nan=-1)
-    return grid.threshold(0, scalars="mean", all_scalars=True)
+def _enlarged(values: Floats) -> Floats:
+    image = Image.fromarray(np.asarray(values, dtype=np.float32))
+    return np.asarray(image.resize((_TEXELS, _TEXELS), Image.Resampling.BILINEAR))
 
 
 @dataclass(frozen=True)
 class Edges:
-    """The array ``name`` of the ``grid``; and if a ``level`` is given, the objects' outlines
+    """The array ``name`` of the ``fine`` pixels; and if a ``level`` is given, the objects' outlines
     between the bands of that probability."""
 
-    grid: pyvista.DataSet
+    domain: Domain
+    fine: Mapping[str, np.ndarray]
     name: str
     scale: Scale
     level: float | None = None
 
-    def sheet(self, canvas: pyvista.Plotter, axis: int | None = None, at: float = 0.0) -> None:
-        """The plane, or a slice across ``axis``."""
-        normal = np.diag([1, -1, 1])[2 if axis is None else axis]
-        sheet = self.grid if axis is None else self.grid.slice(normal, origin=at * abs(normal))
-        if not sheet.n_cells:
-            return
-        flat = {"lighting": False, "reset_camera": False}
+    @cached_property
+    def _along(self) -> Floats:
+        """The pixels' centres along each axis, rising, in the coordinates that are drawn."""
+        given, drawn = self.domain.points, drawn_points(self.domain)
+        along = np.sort(axes(self.domain, len(self.fine["mean"]))) - given.min(axis=0)[:, None]
+        return along * np.ptp(drawn[:, 0]) / np.ptp(given[:, 0]) + drawn.min(axis=0)[:, None]
+
+    def _values(self, name: str, axis: int | None = None, at: float = 0.0) -> Floats:
+        """Indexed by x, y and z; or of the slice across an ``axis``. NaN outside the body."""
+        values = np.flip(self.fine[name].T, 1)
+        if axis is None or values.ndim == 2:
+            return values
+        place = np.interp(at, self._along[axis], np.arange(len(values)))
+        below, above = (values.take(int(k), axis) for k in (place, np.ceil(place)))
+        between = below + place % 1 * (above - below)
+        return np.where(np.isnan(between), np.fmax(below, above), between)
+
+    def _colours(self, axis: int, at: float) -> np.ndarray:
+        """The nearest pixel in the body stands in for one outside, so the wall has its colour."""
+        outside = np.isnan(self._values("mean", axis, at))
+        nearest = tuple(distance_transform_edt(outside, None, False, True))
         if self.name == "labels":  # classes cannot be interpolated
-            canvas.add_mesh(sheet.translate(_LIFT * normal), color=self.scale.colors(0), **flat)
-            for name, colour in _COLOURS.items():
-                if (part := sheet.clip_scalar(scalars=name, invert=False, value=0.5)).n_cells:
-                    canvas.add_mesh(part.translate(2 * _LIFT * normal), color=colour, **flat)
-            return
-        colors = self.scale.colors(self.scale.norm(np.asarray(sheet[self.name])), bytes=True)
-        canvas.add_mesh(sheet.translate(_LIFT * normal), scalars=colors[:, :3], rgb=True, **flat)
+            shares = (_enlarged(self._values(name, axis, at)[nearest]) for name in _COLOURS)
+            return self.scale.colors(np.select([p > 0.5 for p in shares], [1, 2]), bytes=True)
+        shades = self.scale.norm(self._values(self.name, axis, at)[nearest])
+        return self.scale.colors(_enlarged(shades), bytes=True)
+
+    def paint(self, canvas: pyvista.Plotter, sheet: pyvista.DataSet, axis: int, at: float) -> None:
+        """The plane, or a slice across ``axis``."""
+        within = np.delete(np.arange(3), axis)
+        along, sheet = self._along[within], sheet.copy(deep=False)
+        side = np.ptp(along[0]) * (1 + 1 / (along.shape[1] - 1))
+        places = (np.asarray(sheet.points)[:, within] - along.mean(axis=1)) / side + 0.5
+        sheet.active_texture_coordinates = places
+        texture = pyvista.Texture(np.ascontiguousarray(np.rot90(self._colours(axis, at)[..., :3])))
+        texture.interpolate, texture.repeat = True, False
+        canvas.add_mesh(sheet, texture=texture, color="white", lighting=False)
         if self.level is None:
             return
-        bands = [(1 - self.level) / 2, (1 + self.level) / 2]
+        lines = [*along]
+        lines.insert(axis, np.array([at + _LIFT * (-1 if axis == 1 else 1)]))
+        grid, bands = pyvista.RectilinearGrid(*lines), [(1 - self.level) / 2, (1 + self.level) / 2]
         for name in _COLOURS:
-            for values, colour, width in (([0.5], "black", 2.5), (bands, "#e08214", 1.5)):
-                if (lines := sheet.contour(values, name)).n_cells:
-                    lifted = lines.translate(2 * _LIFT * normal)
-                    canvas.add_mesh(lifted, color=colour, line_width=width, **flat)
+            grid[name] = np.nan_to_num(self._values(name, axis, at), nan=-1).ravel("F")
+        inside = grid.threshold(0, scalars=name, all_scalars=True)
+        for values, colour, width in (([0.5], "black", 2.5), (bands, "#e08214", 1.5)):
+            for name in _COLOURS if inside.n_cells else ():
+                if (curves := inside.contour(values, name)).n_cells:
+                    canvas.add_mesh(curves, color=colour, line_width=width, lighting=False)
 
     def surfaces(self, canvas: pyvista.Plotter) -> None:
         """Where an object is as probable as not, inside its band."""
         layers = [(0.5, 1.0)] + ([((1 - self.level) / 2, 0.18)] if self.level else [])
+        grid = pyvista.RectilinearGrid(*self._along)
         for name, colour in _COLOURS.items():
+            grid[name] = np.nan_to_num(self._values(name)).ravel("F")
             for value, opacity in layers if self.name == name or self.name not in _COLOURS else []:
-                if (surface := self.grid.contour([value], name)).n_cells:
+                if grid[name].max() > value and (surface := grid.contour([value], name)).n_cells:
                     smooth = surface.smooth_taubin(n_iter=20, pass_band=0.1)
                     lit = {"smooth_shading": True, "ambient": 0.35, "reset_camera": False}
                     canvas.add_mesh(smooth, color=colour, opacity=opacity, **lit)

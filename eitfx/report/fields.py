@@ -1,6 +1,6 @@
 """Pictures of meshes and fields: pyvista draws them, matplotlib adds the lettering."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,94 +9,101 @@ import numpy as np
 import pyvista
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from PIL import Image
 
 from eitfx.base.fronts import behind
 from eitfx.geometry.domain import Domain
 from eitfx.report import scenes
 from eitfx.report.banner import banner, stamp
 from eitfx.report.canvas import plotter
-from eitfx.report.edges import Edges, fine_grid
-from eitfx.report.scales import scale_of
+from eitfx.report.edges import Edges
+from eitfx.report.png import rasterised, write_png
+from eitfx.report.scales import Scale, scale_of
 from eitfx.results.result import Result
 
 type Scene = Callable[[pyvista.Plotter], None]
 
 
-def _figure(panels: dict[str, Scene]) -> Figure:
-    columns = min(len(panels), 3)
-    rows, side = -(-len(panels) // columns), 800 if len(panels) == 1 else 520
+_DPI = 130
+_BAR, _LINE = 185, 26  # pixels: the width of a colour bar with its lettering, and a line's height
+
+
+def _rendered(scenes: Sequence[Scene], rows: int, columns: int, side: int) -> Image.Image:
     with plotter(shape=(rows, columns), window_size=(columns * side, rows * side)) as canvas:
-        for k, scene in enumerate(panels.values()):
+        for k, scene in enumerate(scenes):
             canvas.subplot(*divmod(k, columns))
             scene(canvas)
-        image = canvas.screenshot(return_img=True)
-    size = columns * side / 130 + 1.2, rows * side / 130 + 0.6
-    figure = Figure(figsize=size, dpi=130, layout="constrained")
-    for k, title in enumerate(panels):
-        row, column = (index * side for index in divmod(k, columns))
-        axes = figure.add_subplot(rows, columns, k + 1)
-        axes.imshow(image[row : row + side, column : column + side])
-        axes.set_title(title, fontsize=11)
-        axes.set_axis_off()
-    return figure
+        return Image.fromarray(canvas.screenshot(return_img=True))
 
 
-def _whole(domain: Domain) -> Callable[..., None]:
-    return partial(scenes.plane if domain.dimension == 2 else scenes.volume, domain=domain)
+def _draw(
+    panels: dict[str, Scene], path: Path, scale: Scale | None = None, doubts: str = ""
+) -> None:
+    """Laid out in pixels, so that what pyvista has drawn is pasted in as it is."""
+    columns = min(len(panels), 3)
+    rows, side = -(-len(panels) // columns), 800 if len(panels) == 1 else 520
+    top, title = _LINE * (doubts.count("\n") + 2) * bool(doubts), _LINE * 3 // 2 * any(panels)
+    width, height = columns * side + _BAR * bool(scale), top + rows * (title + side)
+    figure = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
+    places = [divmod(k, columns) for k in range(len(panels))]
+    corners = [(column * side, top + title + row * (title + side)) for row, column in places]
+    for name, (x, y) in zip(panels, corners, strict=True):
+        figure.text((x + side / 2) / width, 1 - (y - 8) / height, name, ha="center", fontsize=11)
+    if scale:
+        tall = 1 - top / height
+        axes = figure.add_axes((1 - (_BAR - 8) / width, 0.1 * tall, 26 / width, 0.8 * tall))
+        bar = figure.colorbar(ScalarMappable(scale.norm, scale.colors), axes, label=scale.label)
+        if scale.ticks:
+            bar.minorticks_off()
+            bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
+    stamp(figure, doubts)
+    page, image = rasterised(figure), _rendered([*panels.values()], rows, columns, side)
+    for (row, column), corner in zip(places, corners, strict=True):
+        x, y = column * side, row * side
+        page.paste(image.crop((x, y, x + side, y + side)), corner)
+    write_png(page, path)
 
 
-def _both(first: Scene, second: Scene) -> Scene:
-    def scene(canvas: pyvista.Plotter) -> None:
-        first(canvas)
-        second(canvas)
-
-    return scene
+def _overview(domain: Domain, field: scenes.Field | None) -> Scene:
+    draw = scenes.section if domain.dimension == 2 else scenes.volume
+    return partial(draw, domain=domain, field=field)
 
 
-def _panels(result: Result, name: str) -> dict[str, Scene]:
+def _field(result: Result, name: str) -> scenes.Field:
     """The picture "objects" is their median, with outlines."""
     domain, arrays, fine = result.domain, result.arrays, behind(result).fine
-    values, scale, edges = arrays.get(name, arrays["background"]), scale_of(result, name), None
+    scale, edges = scale_of(result, name), None
     if name == "objects":
-        edges = Edges(
-            fine_grid(domain, fine), "median", scale, result.summary["settings"]["output"]["level"]
-        )
+        edges = Edges(domain, fine, "median", scale, result.summary["settings"]["output"]["level"])
     elif name in fine or (fine and name == "labels"):
-        edges = Edges(fine_grid(domain, fine), name, scale)
-    whole = partial(_whole(domain), values=values, scale=scale)
-    if domain.dimension == 2:
-        return {"": _both(whole, edges.sheet) if edges else whole}
+        edges = Edges(domain, fine, name, scale)
+    return scenes.Field(arrays.get(name, arrays["background"]), scale, edges)
 
-    bare = partial(whole, values=0 * values, scale=replace(scale, surfaces=()))
-    panels = {"": _both(bare, edges.surfaces) if edges else whole}
+
+def _slices(result: Result, field: scenes.Field) -> dict[str, Scene]:
+    """Through the rings, and the first object or else the strongest anomaly."""
+    domain, arrays = result.domain, result.arrays
     anomaly = abs(np.log(arrays["mean"] / arrays["background"])).argmax()
     if result.objects:
-        anomaly = np.linalg.norm(
-            domain.midpoints - result.objects[0]["center"]["mean"], axis=1
-        ).argmin()
-    for axis, at, title in scenes.cuts(domain, int(anomaly)):
-        cut = partial(scenes.section, domain=domain, axis=axis, at=at, values=values, scale=scale)
-        panels[title] = _both(cut, partial(edges.sheet, axis=axis, at=at)) if edges else cut
-    return panels
+        center = result.objects[0]["center"]["mean"]
+        anomaly = np.linalg.norm(domain.midpoints - center, axis=1).argmin()
+    return {
+        title: partial(scenes.section, domain=domain, field=field, axis=axis, at=at)
+        for axis, at, title in scenes.cuts(domain, int(anomaly))
+    }
 
 
 def draw_field(result: Result, name: str, path: Path) -> None:
-    figure, scale = _figure(_panels(result, name)), scale_of(result, name)
-    bar = figure.colorbar(
-        ScalarMappable(scale.norm, scale.colors), ax=figure.axes, shrink=0.8, aspect=25
-    )
-    bar.set_label(
-        ("approximate " if name != "truth" and not result.summary["trusted"] else "") + scale.label
-    )
-    if scale.ticks:
-        bar.minorticks_off()
-        bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
-    stamp(figure, "" if name == "truth" else banner(result))
-    figure.savefig(path)
+    field, doubts = _field(result, name), "" if name == "truth" else banner(result)
+    panels = {"": _overview(result.domain, field)}
+    if result.domain.dimension == 3:
+        panels |= _slices(result, field)
+    label = "approximate " * bool(doubts) + field.scale.label
+    _draw(panels, path, replace(field.scale, label=label), doubts)
 
 
 def draw_mesh(domain: Domain, path: Path) -> None:
-    _figure({str(domain): partial(_whole(domain), values=None, scale=None)}).savefig(path)
+    _draw({str(domain): _overview(domain, None)}, path)
 
 
 def open_window(result: Result) -> None:
@@ -104,8 +111,8 @@ def open_window(result: Result) -> None:
     with plotter(window=True, shape=(1, 2), window_size=(1400, 750), title="eitfx") as canvas:
         for k, name in enumerate(("mean", "margin")):
             canvas.subplot(0, k)
-            scale = scale_of(result, name)
-            _panels(result, name)[""](canvas)
+            scale = (field := _field(result, name)).scale
+            _overview(result.domain, field)(canvas)
             limits = scale.norm.vmin, scale.norm.vmax
             colors = {"cmap": scale.colors, "clim": limits, "log_scale": name == "mean"}
             bar = {"title": scale.label, "fmt": "%.3g", "width": 0.7, "position_x": 0.2}

@@ -1,6 +1,8 @@
 """What pyvista draws of a field: the plane in 2D; slices and isosurfaces in 3D."""
 
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyvista
@@ -8,26 +10,37 @@ import pyvista
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import Domain, electrode_facets
 from eitfx.report.canvas import drawn_points, grid
+from eitfx.report.edges import Edges
 from eitfx.report.scales import Scale
 
+_MESH = {"color": "#dce6f0", "show_edges": True, "edge_color": "#51606e"}
+_CELL = "cell"  # an array that says which of the domain's each cell of a sheet is in
 
-def body(domain: Domain, values: Floats | None) -> pyvista.UnstructuredGrid:
-    return grid(drawn_points(domain), domain.cells, {} if values is None else {"values": values})
+
+@dataclass(frozen=True)
+class Field:
+    """``values`` on the cells, and the ``edges`` that are drawn in their place if there are any."""
+
+    values: Floats
+    scale: Scale
+    edges: Edges | None = None
 
 
-def _paint(canvas: pyvista.Plotter, mesh: pyvista.DataSet, scale: Scale, *, lit: bool) -> None:
+def body(domain: Domain, values: Floats) -> pyvista.UnstructuredGrid:
+    return grid(drawn_points(domain), domain.cells, {"values": values})
+
+
+@lru_cache(1)
+def _whole(domain: Domain) -> pyvista.UnstructuredGrid:
+    return grid(drawn_points(domain), domain.cells, {_CELL: np.arange(len(domain.cells))})
+
+
+def _paint(
+    canvas: pyvista.Plotter, mesh: pyvista.DataSet, values: Floats, scale: Scale, **more: Any
+) -> None:
     if mesh.n_cells:
-        colors = scale.colors(scale.norm(np.asarray(mesh["values"])), bytes=True)[:, :3]
-        where = "cell" if "values" in mesh.cell_data else "point"
-        canvas.add_mesh(
-            mesh,
-            scalars=colors,
-            rgb=True,
-            preference=where,
-            lighting=lit,
-            ambient=0.35 * lit,
-            smooth_shading=lit,
-        )
+        colors = scale.colors(scale.norm(np.asarray(values)), bytes=True)[:, :3]
+        canvas.add_mesh(mesh.copy(deep=False), scalars=colors, rgb=True, **more)
 
 
 @lru_cache(1)
@@ -69,6 +82,7 @@ def _number(canvas: pyvista.Plotter, domain: Domain, which: np.ndarray, size: in
     )
 
 
+@lru_cache(1)
 def _electrodes(domain: Domain) -> pyvista.UnstructuredGrid:
     return grid(drawn_points(domain), np.concatenate(electrode_facets(domain)), {})
 
@@ -80,52 +94,62 @@ def _face(canvas: pyvista.Plotter, axis: int, bounds: Floats) -> None:
     canvas.camera.parallel_scale = np.delete(np.ptp(bounds, axis=0), axis).max() / 2 + 0.14
 
 
-def plane(
-    canvas: pyvista.Plotter, domain: Domain, values: Floats | None, scale: Scale | None
-) -> None:
-    """A 2D field, or without one the mesh."""
-    whole = body(domain, values)
-    if scale is None:
-        canvas.add_mesh(
-            whole, color="#dce6f0", show_edges=True, edge_color="#51606e", lighting=False
-        )
+@lru_cache(8)
+def _sheet(domain: Domain, axis: int, at: float) -> tuple[pyvista.DataSet, ...]:
+    """The plane or a slice, its outline, and its lines on the electrodes."""
+    sheet, rims = _whole(domain), _electrodes(domain)
+    if domain.dimension == 3:
+        normal = np.eye(3)[axis]
+        sheet, rims = (mesh.slice(normal, origin=at * normal) for mesh in (sheet, rims))
     else:
-        _paint(canvas, whole, scale, lit=False)
-    canvas.add_mesh(
-        whole.extract_feature_edges(feature_edges=False, manifold_edges=False), color="gray"
-    )
-    canvas.add_mesh(_electrodes(domain).translate((0, 0, 0.01)), color="black", line_width=6)
-    _number(
-        canvas,
-        domain,
-        np.ones(domain.electrodes, dtype=bool),
-        20 if domain.electrodes <= 40 else 12,
-    )
-    _face(canvas, 2, whole.points)
+        rims = rims.translate((0, 0, 0.01))
+    edges = sheet.n_cells and sheet.extract_feature_edges(feature_edges=False, manifold_edges=False)
+    return sheet, edges or sheet, rims
 
 
-def volume(
-    canvas: pyvista.Plotter, domain: Domain, values: Floats | None, scale: Scale | None
+def section(
+    canvas: pyvista.Plotter, domain: Domain, field: Field | None, axis: int = 2, at: float = 0.0
 ) -> None:
+    """A 2D field or a slice of a 3D one, with the electrodes there. Without one, the mesh."""
+    (sheet, outline, rims), points = _sheet(domain, axis, at), drawn_points(domain)
+    if field is None:
+        canvas.add_mesh(sheet, **_MESH, lighting=False)
+    elif sheet.n_cells and field.edges:
+        field.edges.paint(canvas, sheet, axis, at)
+    elif sheet.n_cells:
+        values = field.values[sheet[_CELL]]
+        _paint(canvas, sheet, values, field.scale, preference="cell", lighting=False)
+    for lines, colour, width in ((outline, "gray", 1), (rims, "black", 8 - domain.dimension)):
+        if lines.n_cells:
+            canvas.add_mesh(lines, color=colour, line_width=width, lighting=False)
+    if domain.dimension == 2:
+        every = np.ones(domain.electrodes, dtype=bool)
+        _number(canvas, domain, every, 20 if domain.electrodes <= 40 else 12)
+    elif rims.n_cells:
+        sides = (np.sign(points[facets, axis] - at) for facets in electrode_facets(domain))
+        _number(canvas, domain, np.array([*map(np.ptp, sides)]) > 0, 16)
+    _face(canvas, axis, _whole(domain).points)
+
+
+def volume(canvas: pyvista.Plotter, domain: Domain, field: Field | None) -> None:
     """Isosurfaces inside the translucent body, or without a field its meshed surface."""
-    whole = body(domain, values)
-    skin = whole.extract_surface(algorithm="dataset_surface")
-    eye = np.array([0.5, -1.0, 0.6])
-    if scale is None:
-        canvas.add_mesh(skin, color="#dce6f0", show_edges=True, edge_color="#51606e", ambient=0.4)
+    skin = _whole(domain).extract_surface(algorithm="dataset_surface")
+    eye, lit = np.array([0.5, -1.0, 0.6]), {"ambient": 0.35, "smooth_shading": True}
+    if field is None:
+        canvas.add_mesh(skin, **_MESH, ambient=0.4)
     else:
         canvas.add_mesh(skin, color="#9fb3c8", opacity=0.12, lighting=False)
-        if scale.surfaces:
-            _paint(
-                canvas,
-                whole.cell_data_to_point_data().contour(list(scale.surfaces), "values"),
-                scale,
-                lit=True,
-            )
-        elif (marked := np.flatnonzero(whole["values"])).size:
-            _paint(canvas, whole.extract_cells(marked), scale, lit=True)
+        whole, scale = body(domain, field.values), field.scale
+        if field.edges:
+            field.edges.surfaces(canvas)
+        elif scale.surfaces:
+            found = whole.cell_data_to_point_data().contour(list(scale.surfaces), "values")
+            _paint(canvas, found, found.point_data.get("values"), scale, preference="point", **lit)
+        elif (marked := np.flatnonzero(field.values)).size:
+            found = whole.extract_cells(marked)
+            _paint(canvas, found, found["values"], scale, preference="cell", **lit)
     canvas.add_mesh(skin.extract_feature_edges(40), color="gray")
-    opacity = 1 if scale is None else 0.3
+    opacity = 1 if field is None else 0.3
     canvas.add_mesh(
         _electrodes(domain).scale(1.004), color="#c98f1c", opacity=opacity, lighting=False
     )
@@ -156,24 +180,3 @@ def cuts(domain: Domain, anomaly: int) -> list[tuple[int, float, str]]:
     axes = (2, 1) if len(chosen) > 2 else (2, 1, 0)
     through_rings = [cut(2, float(rings[k].mean()), "electrodes") for k in chosen]
     return through_rings + [cut(axis, peak[axis], "strongest anomaly") for axis in axes]
-
-
-def section(
-    canvas: pyvista.Plotter, domain: Domain, values: Floats, scale: Scale, axis: int, at: float
-) -> None:
-    """One slice of a 3D field, with the electrodes that it crosses."""
-    points, normal = drawn_points(domain), np.eye(3)[axis]
-    whole = body(domain, values)
-    sheet = whole.slice(normal, origin=at * normal)
-    _paint(canvas, sheet, scale, lit=False)
-    if sheet.n_cells:
-        canvas.add_mesh(
-            sheet.extract_feature_edges(feature_edges=False, manifold_edges=False), color="gray"
-        )
-    crossed = np.array(
-        [np.ptp(np.sign(points[f, axis] - at)) > 0 for f in electrode_facets(domain)]
-    )
-    if (rims := _electrodes(domain).slice(normal, origin=at * normal)).n_cells:
-        canvas.add_mesh(rims, color="black", line_width=5)
-        _number(canvas, domain, crossed, 16)
-    _face(canvas, axis, whole.points)

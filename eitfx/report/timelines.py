@@ -10,6 +10,7 @@ from eitfx.geometry.slices import Slice, cut, electrode_centers
 from eitfx.lungs.chest import Lungs, clinical_view
 from eitfx.lungs.measures import MEASURES
 from eitfx.report.banner import banner, stamp
+from eitfx.report.png import write_png
 from eitfx.results.series.series import Series
 from eitfx.tracking.watch import DROPPED, PARTIAL
 
@@ -62,7 +63,7 @@ def draw_curves(series: Series, path: Path) -> None:
     unit = "time in seconds" if series.summary["rate"] else "frames after the first"
     panels[-1].set(xlim=series.frames["time"][[0, -1]], xlabel=unit)
     stamp(figure, banner(series))
-    figure.savefig(path)
+    write_png(figure, path)
 
 
 def draw_tidal(series: Series, path: Path) -> None:
@@ -91,7 +92,7 @@ def draw_tidal(series: Series, path: Path) -> None:
         axes.set(xlim=(-0.2, 1.2), ylim=(1.13, -0.13))
         axes.set_axis_off()
     stamp(figure, banner(series))
-    figure.savefig(path)
+    write_png(figure, path)
 
 
 def draw_breaths(series: Series, path: Path) -> None:
@@ -104,4 +105,4 @@ def draw_breaths(series: Series, path: Path) -> None:
         axes.set_ylabel(name.replace("_of_", " of\n").replace("_", "\n"))
     axes.set_xlabel("time in seconds")
     stamp(figure, banner(series))
-    figure.savefig(path)
+    write_png(figure, path)

@@ -1,13 +1,14 @@
 """The ratio estimator: nodes → proposal → forward model → likelihood → weighted moments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import batched
+from itertools import batched, chain
 
 from mpi4py import MPI
 
 import numpy as np
 
+from eitfx.base.arrays import Floats
 from eitfx.base.errors import SolverError
 from eitfx.base.parallel import share_out
 from eitfx.base.progress import advance
@@ -48,10 +49,16 @@ class Estimator:
     def _empty(self) -> Tally:
         return Tally.empty(len(self._center), self.posterior.unknowns.dimension)
 
-    def _evaluate(self, task: tuple[int, int, int]) -> Tally:
-        shift, start, stop = task
-        nodes = self.plan.rule.nodes(shift, start, stop)
-        y, log_weights = self.plan.proposal(tent(nodes) if self.plan.tent else nodes)
+    def _evaluate(self, tasks: Sequence[tuple[int, int, int]]) -> list[Tally]:
+        """Each is a shift, and the start and stop of its nodes."""
+        plan, starts = self.plan, [start for _, start, _ in tasks]
+        blocks = [plan.rule.nodes(*task) for task in tasks]
+        drawn = plan.proposal.side_by_side([*map(tent, blocks)] if plan.tent else blocks)
+        tallies = [self._tally(start, *each) for start, each in zip(starts, drawn, strict=True)]
+        advance(sum(map(len, blocks)) * plan.proposal.target.comm.size)
+        return tallies
+
+    def _tally(self, start: int, y: Floats, log_weights: Floats) -> Tally:
         tally = self._empty()
         for first in range(0, len(y), self._batch):
             rows = slice(first, first + self._batch)
@@ -61,7 +68,6 @@ class Estimator:
             values = with_quantities(sigma, self.quantities)
             tally.add(log_weights[rows], np.subtract(values, self._center, out=values))
         tally.keep(start, log_weights, y, self.kept)
-        advance((stop - start) * self.plan.proposal.target.comm.size)
         return tally
 
     def _blocks(self, nodes: int) -> Iterator[tuple[int, int]]:
@@ -79,9 +85,10 @@ class Estimator:
         tallies = self.state.tallies
         # Ranks wait for each other after a round, so each gets several tasks to even out.
         for blocks in batched(self._blocks(nodes), -(-8 * comm.size // len(tallies))):
-            tasks = [(shift, *block) for block in blocks for shift in range(len(tallies))]
+            rows = ([(shift, *block) for shift in range(len(tallies))] for block in blocks)
+            tasks = [some for row in rows for some in batched(row, self.plan.proposal.abreast)]
             results = share_out(self._evaluate, tasks, comm)
-            for (shift, _, stop), result in zip(tasks, results, strict=True):
+            for (shift, _, stop), result in zip(chain(*tasks), chain(*results), strict=True):
                 tallies[shift].merge(result, self.kept)
                 whole = shift == len(tallies) - 1 and all(t.weights[0] > 0 for t in tallies)
                 if whole and not stop & (stop - 1):

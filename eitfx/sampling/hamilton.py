@@ -13,6 +13,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from eitfx.base.arrays import Floats, Ints
 from eitfx.posterior.posterior import Posterior
+from eitfx.posterior.window import Window
 
 ACCEPTED = 0.75  # the share of trajectories that steps are adapted to
 _WILD = 8  # standard deviations of the prior, beyond which a trajectory has diverged
@@ -20,11 +21,15 @@ _WILD = 8  # standard deviations of the prior, beyond which a trajectory has div
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Parameters are ``center``, plus ``root`` · x on those that are ``free``."""
+    """Parameters are ``center``, plus ``root`` · x on those that are ``free``.
+
+    With a ``guide``, the forces are its, and the posterior only judges a trajectory's end.
+    """
 
     center: Floats
     free: Ints
     root: Floats
+    guide: Window | None = None
 
     @classmethod
     def of(cls, center: Floats, free: Ints, curvature: Floats) -> "Frame":
@@ -50,22 +55,35 @@ class Walkers:
         self, posterior: Posterior, frames: Sequence[Frame], which: Ints, x: Floats
     ) -> None:
         self._posterior, self.x = posterior, x
-        self._groups = [(frames[k], np.flatnonzero(which == k)[:, None]) for k in np.unique(which)]
+        self._groups = [(frames[k], np.flatnonzero(which == k)) for k in np.unique(which)]
         self.y, self.excess, self._force = self._evaluate(x)
 
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def _misfits(self, y: Floats, *, judged: bool) -> tuple[Floats, Floats]:
+        """And their gradients. A guide's stand in for the misfits unless they are ``judged``."""
+        misfit, slope, guided = np.empty(len(y)), np.empty(y.shape), np.zeros(len(y), dtype=bool)
+        for frame, rows in self._groups:
+            if frame.guide is not None:
+                misfit[rows], slope[rows] = frame.guide.misfit_and_gradient(y[rows])
+                guided[rows] = True
+        if not guided.all():
+            misfit[~guided], slope[~guided] = self._posterior.misfit_and_gradient(y[~guided])
+        if judged and guided.any():
+            misfit[guided] = (self._posterior.residual(y[guided]) ** 2).sum(axis=1) / 2
+        return misfit, slope
+
+    def _evaluate(self, x: Floats, *, judged: bool = True) -> tuple[Floats, Floats, Floats]:
         y, force, excess = np.empty(x.shape), np.zeros(x.shape), np.empty(len(x))
         for frame, rows in self._groups:
-            y[rows] = frame.center
-            y[rows, frame.free] += x[rows, frame.free] @ frame.root.T
+            y[rows], at = frame.center, np.ix_(rows, frame.free)
+            y[at] += x[at] @ frame.root.T
         wild = ~(abs(y).max(axis=1) < _WILD + abs(self._groups[0][0].center).max())
         y[wild] = self._groups[0][0].center
         with np.errstate(all="ignore"):
-            misfit, slope = self._posterior.misfit_and_gradient(y)
+            misfit, slope = self._misfits(y, judged=judged)
         for frame, rows in self._groups:
-            own, standard = y[rows, frame.free], x[rows, frame.free]
-            force[rows, frame.free] = standard - (slope[rows, frame.free] + own) @ frame.root
-            excess[rows[:, 0]] = (own**2 - standard**2).sum(axis=1) / 2
+            own, standard = y[at := np.ix_(rows, frame.free)], x[at]
+            force[at] = standard - (slope[at] + own) @ frame.root
+            excess[rows] = (own**2 - standard**2).sum(axis=1) / 2
             excess[rows] -= np.log(frame.root.diagonal()).sum()
         failed = wild | ~np.isfinite(misfit + force.sum(axis=1))
         return y, np.where(failed, np.inf, excess + misfit), np.where(failed[:, None], 0, force)
@@ -86,10 +104,10 @@ class Walkers:
         step = (step * rng.uniform(0.35, 1.45, len(self.x)))[:, None]
         x, p, force = self.x, momenta, self._force
         lost = np.zeros(len(x))
-        for _ in range(count):
+        for left in reversed(range(count)):
             p = p + beta * step / 2 * force
             x, p = np.cos(step) * x + np.sin(step) * p, np.cos(step) * p - np.sin(step) * x
-            y, excess, force = self._evaluate(x)
+            y, excess, force = self._evaluate(x, judged=not left)
             p, lost = p + beta * step / 2 * force, np.where(np.isinf(excess), np.inf, lost)
         with np.errstate(all="ignore"):
             rise = (x**2 + p**2 - self.x**2 - momenta**2).sum(axis=1) / 2

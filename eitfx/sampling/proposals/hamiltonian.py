@@ -1,6 +1,7 @@
 """Many short Hamiltonian chains, shared among the explanations by their evidence."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import batched
@@ -11,6 +12,7 @@ from scipy.special import logsumexp, softmax
 from eitfx.base.arrays import Floats, Ints, systematic
 from eitfx.base.progress import worked
 from eitfx.posterior.explanation import Explanation
+from eitfx.posterior.window import window
 from eitfx.priors.laws import NORMAL
 from eitfx.sampling.annealing import Annealed, anneal
 from eitfx.sampling.hamilton import ACCEPTED, Frame, Walkers
@@ -18,6 +20,7 @@ from eitfx.sampling.proposals.proposal import STEPS, Chains, Proposal, Target
 from eitfx.sampling.traces import short_chains
 
 _CHAINS = _DRAWS = 8
+_ABREAST, _MANY_CELLS = 4, 10_000  # blocks at a time, unless each solve is costly anyway
 _RUNS = 2  # of annealing, for each explanation
 _TURN = 2.0  # the length of a trajectory; a quarter turn would forget a Gaussian's start
 # Draws of a pilot's chain. It is the least of many noisy figures, and so errs on the low side.
@@ -31,10 +34,9 @@ _MINOR, _NEGLIGIBLE = 0.15, 0.01  # shares of an explanation: it gets a short pi
 
 @dataclass(frozen=True)
 class _Pool:
-    """Starts ``y`` in a ``frame``, the ``step`` that suits it, and how many make a chain."""
+    """Starts ``y`` in a frame, the ``step`` that suits it, and how many make a chain."""
 
     y: Floats
-    frame: Frame
     step: float
     length: int
 
@@ -66,12 +68,16 @@ class Hamiltonian(Proposal):
         shares = softmax([logsumexp([run.evidence for run in group]) for group in groups])
         kept = np.flatnonzero(shares > _NEGLIGIBLE)
         self._shares = shares[kept] / shares[kept].sum()
+        starts = {k: np.vstack([run.y for run in groups[k]]) for k in kept.tolist()}
+        self._frames = [self._frame(y, groups[k], every[k].free) for k, y in starts.items()]
         self._pools = worked(
             "Tuning the chains",
-            lambda k: self._pool(k, groups[k], every[k].free, minor=shares[k] < _MINOR),
-            kept.tolist(),
+            lambda k: self._pool(k, starts[kept[k]], minor=shares[kept[k]] < _MINOR),
+            range(len(kept)),
             target.comm,
         )
+        cheap = len(target.posterior.model.domain.cells) < _MANY_CELLS
+        self.abreast = _ABREAST if cheap or any(frame.guide for frame in self._frames) else 1
         self._steps = np.array([pool.step for pool in self._pools])
         self._length = max(pool.length for pool in self._pools)
 
@@ -80,24 +86,27 @@ class Hamiltonian(Proposal):
             return None
         switches, other = self.target.posterior.unknowns.prior.contrast.switches, copy(self)
 
-        def refilled(pool: _Pool) -> _Pool:
-            own = (draws[:, switches] == pool.frame.center[switches]).all(axis=1)
-            return replace(pool, y=draws[own][:, pool.frame.free]) if own.any() else pool
+        def refilled(pool: _Pool, frame: Frame) -> _Pool:
+            own = (draws[:, switches] == frame.center[switches]).all(axis=1)
+            return replace(pool, y=draws[own][:, frame.free]) if own.any() else pool
 
         length = min(round(_AGAIN * self._length), _LONGEST)
-        vars(other).update(_pools=[*map(refilled, self._pools)], _length=length)
+        vars(other).update(_pools=[*map(refilled, self._pools, self._frames)], _length=length)
         return other
 
     def _rng(self, *task: int) -> np.random.Generator:
         return np.random.default_rng([self.target.seed, 4, *task])
 
-    def _pool(self, k: int, runs: tuple[Annealed, ...], free: Ints, *, minor: bool) -> _Pool:
-        """Adapt the step in the runs' mean metric, and go on until the chains have mixed."""
-        posterior, rng = self.target.posterior, self._rng(k, _RUNS)
-        y = np.vstack([run.y for run in runs])
+    def _frame(self, y: Floats, runs: tuple[Annealed, ...], free: Ints) -> Frame:
+        """About the particles ``y``, in the runs' mean metric."""
         center = y[0].copy()
         center[free] = y[:, free].mean(axis=0)
         frame = Frame.of(center, free, _LOOSER * np.mean([run.curvature for run in runs], axis=0))
+        return replace(frame, guide=window(self.target.posterior, center, y))
+
+    def _pool(self, k: int, y: Floats, *, minor: bool) -> _Pool:
+        """Adapt the step, and go on until the chains have mixed."""
+        posterior, rng, frame = self.target.posterior, self._rng(k, _RUNS), self._frames[k]
         walkers = Walkers(posterior, [frame], np.zeros(len(y), dtype=int), frame.standard(y))
         step, path, traits, length = 0.25, list[Floats](), list[Floats](), 0
         for _ in range(4):
@@ -105,25 +114,28 @@ class Hamiltonian(Proposal):
         while length < _LONGEST / _AGAIN:
             accepted = walkers.move(rng, step, count := _count(step)).mean()
             step = min(step * math.exp((accepted - ACCEPTED) / (1 + len(path))), 0.8)
-            path.append(walkers.y[:, free])
+            path.append(walkers.y[:, frame.free])
             traits.append(posterior.unknowns.prior.contrast.traits(walkers.y))
             length += count
             if minor or (len(path) >= _DRAWS // 2 and _effective(traits) > _EFFECTIVE):
                 break
-        return _Pool(np.vstack(path[len(path) // 2 :]), frame, step, length)
+        return _Pool(np.vstack(path[len(path) // 2 :]), step, length)
 
     @property
     def identity(self) -> str:
         return f"{self.name} {self.target.steps}"
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
-        rng = np.random.default_rng((nodes[0] * 2**53).astype(np.int64))
-        which = systematic(self._shares, _CHAINS, rng.random())
-        x = np.zeros((_CHAINS, nodes.shape[1]))
-        for row, pool in zip(x, (self._pools[k] for k in which), strict=True):
-            row[pool.frame.free] = rng.choice(pool.y)
-            row[:] = pool.frame.standard(row[None])[0]
-        walkers = Walkers(self.target.posterior, [pool.frame for pool in self._pools], which, x)
+        return self.side_by_side([nodes])[0]
+
+    def side_by_side(self, blocks: Sequence[Floats]) -> list[tuple[Floats, Floats]]:
+        rng = np.random.default_rng((blocks[0][0] * 2**53).astype(np.int64))
+        which = np.concatenate([systematic(self._shares, _CHAINS, rng.random()) for _ in blocks])
+        x = np.zeros((len(which), blocks[0].shape[1]))
+        for row, k in zip(x, which, strict=True):
+            row[self._frames[k].free] = rng.choice(self._pools[k].y)
+            row[:] = self._frames[k].standard(row[None])[0]
+        walkers = Walkers(self.target.posterior, self._frames, which, x)
         apart = self._length * self.target.steps / STEPS / _DRAWS
         count = _count(self._shares @ self._steps)
         moves, draws = max(round(apart / count), 1), []
@@ -132,4 +144,5 @@ class Hamiltonian(Proposal):
             for _ in range(moves):
                 walkers.move(rng, self._steps[which], count)
             draws.append(walkers.y.copy())
-        return np.vstack(draws[::-1])[: len(nodes)], np.zeros(len(nodes))
+        parts, count = np.split(np.array(draws[::-1]), len(blocks), axis=1), len(blocks[0])
+        return [(np.vstack(part)[:count], np.zeros(count)) for part in parts]

@@ -1,6 +1,7 @@
 """A proposal takes nodes in the unit cube to parameters, and to log(prior density / its own)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -47,6 +48,7 @@ class Proposal(ABC):
         nodes: How many nodes a shift has by default.
         laws: Those of the priors that it suits.
         block: The number of nodes that it takes at a time, if that is not free.
+        abreast: How many blocks it takes `side_by_side`.
         tent: Whether its nodes are tent-transformed by default.
         adapted: Whether it follows the data.
         weighted: Whether the estimator weights its draws; if not, they count equally.
@@ -63,6 +65,7 @@ class Proposal(ABC):
     nodes: int
     laws: tuple[Law, ...] = tuple(LAWS.values())
     block: int | None = None
+    abreast: int = 1
     tent: bool = False
     adapted: bool = True
     weighted: bool = True
@@ -85,6 +88,10 @@ class Proposal(ABC):
         """For chains that gave these ``draws`` and have not mixed: longer ones, if any would
         pay."""
         return None
+
+    def side_by_side(self, blocks: Sequence[Floats]) -> list[tuple[Floats, Floats]]:
+        """What it gives for each, for a proposal that is faster with several at a time."""
+        return [self(nodes) for nodes in blocks]
 
     @abstractmethod
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:

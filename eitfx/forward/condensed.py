@@ -1,0 +1,54 @@
+"""The model as some cells see it, while the rest of the body stays as it is.
+
+The unknowns outside are eliminated once. That leaves a constant, dense matrix on the border of
+those cells and on the electrodes, and R is exact.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from eitfx.base.arrays import Floats, Ints
+from eitfx.forward.batched import BatchedSolver
+from eitfx.forward.jit import kernel
+from eitfx.forward.symbolic import analyse_bordered
+from eitfx.forward.system import Pencil, System
+
+
+def _longest_border(system: System) -> float:
+    """With it, a factorisation takes about as long as that of the whole mesh."""
+    return (
+        4 * system.dofs**0.5 if system.space.mesh.topology.dim == 2 else 2 * system.dofs ** (2 / 3)
+    )
+
+
+def condensed(system: System, cells: Ints, sigma: Floats, zeta: Floats) -> BatchedSolver | None:
+    """A solver that takes the conductivities of the ``cells``, and ignores the contacts. The other
+    coefficients are these. None if it would not be faster."""
+    held = np.append(sigma, zeta)
+    held[cells] = 0
+    lower = sparse.csr_array((system.assembly @ held, (system.rows, system.columns)))
+    rest = (lower + sparse.tril(lower, -1).T).tocsr()
+    own, touched = np.zeros(system.size, dtype=bool), rest.diagonal() > 0
+    own[system.space.dofmap.list[cells]] = own[system.dofs :] = True
+    inner, border, outer = (np.flatnonzero(m) for m in (own & ~touched, own & touched, ~own))
+    small = 0 < len(cells) < len(sigma) / 2 and len(border) < _longest_border(system)
+    if not small or isinstance(kernel(), str):
+        return None
+
+    symmetric = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    factor = splu(rest[outer][:, outer].tocsc(), "MMD_AT_PLUS_A", **symmetric)
+    across = rest[outer][:, border]
+    schur = rest[border][:, border].toarray() - across.T @ factor.solve(across.toarray("F"))
+
+    place, size = np.empty(system.size, dtype=int), len(inner) + len(border)
+    place[np.append(inner, border)] = np.arange(size)
+    terms, (i, j) = system.assembly[:, cells].tocoo(), np.tril_indices(len(border))
+    ends = np.array([place[system.rows[terms.row]], place[system.columns[terms.row]]])
+    ends = np.hstack([np.sort(ends, axis=0), np.array([j, i]) + len(inner)])
+    keys, entry = np.unique(ends[1] * size + ends[0], return_inverse=True)
+    L, (varying, fixed) = system.electrodes, np.split(entry, [terms.nnz])
+    assembly = sparse.csr_array((terms.data, (varying, terms.col)), (len(keys), len(cells) + L))
+    constant = np.bincount(fixed, schur[i, j], len(keys))
+    pencil = Pencil(size - L + 1, L, keys // size, keys % size, assembly, constant=constant)
+    return BatchedSolver(pencil, analyse_bordered(pencil, len(inner)))
