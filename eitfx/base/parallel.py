@@ -1,4 +1,4 @@
-"""Every rank holds the whole problem; only the nodes are shared out."""
+"""Every rank holds the whole problem; only tasks are shared out."""
 
 import logging
 import sys
@@ -16,26 +16,38 @@ _MACHINES = WORLD.allgather(MPI.Get_processor_name())
 _FAILURES = WORLD.Dup()  # apart from WORLD, where other ranks may be in a collective of their own
 
 log = logging.getLogger("eitfx")
+_team = ContextVar("team", default=MPI.COMM_SELF)
 _speaks = ContextVar("speaks", default=WORLD.rank == 0)
 log.addFilter(lambda record: _speaks.get())
 
 
-def speaking_for(comm: MPI.Intracomm) -> AbstractContextManager[None]:
-    """Let the first rank of ``comm`` log, which elsewhere only the world's first does."""
-    return _speaking(comm.rank == 0)
-
-
-def silently() -> AbstractContextManager[None]:
-    return _speaking(False)
-
-
 @contextmanager
-def _speaking(speaks: bool) -> Iterator[None]:
-    token = _speaks.set(speaks)
+def _setting[T](variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _speaks.reset(token)
+        variable.reset(token)
+
+
+def speaking_for(comm: MPI.Intracomm) -> AbstractContextManager[None]:
+    """Let the first rank of ``comm`` log, which elsewhere only the world's first does."""
+    return _setting(_speaks, comm.rank == 0)
+
+
+def silently() -> AbstractContextManager[None]:
+    return _setting(_speaks, False)
+
+
+def in_step(comm: MPI.Intracomm) -> AbstractContextManager[None]:
+    """Within this the ranks make the very same calls, so `divided` can share their work."""
+    return _setting(_team, comm)
+
+
+def divided[T, R](work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
+    """`share_out` among the ranks that are `in_step`. Not for what is cached from job to job, which
+    some of them might have already."""
+    return share_out(work, tasks, _team.get() if len(tasks) > 1 else MPI.COMM_SELF)
 
 
 def ranks_on_this_machine() -> int:
@@ -51,7 +63,8 @@ def share_out[T, R](work: Callable[[T], R], tasks: Sequence[T], comm: MPI.Intrac
         return [work(task) for task in tasks]
     mine: list[R] | Exception
     try:
-        mine = [work(task) for task in tasks[comm.rank :: comm.size]]
+        with in_step(MPI.COMM_SELF):
+            mine = [work(task) for task in tasks[comm.rank :: comm.size]]
     except Exception as error:
         mine = error
     shares = comm.allgather(mine)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from mpi4py import MPI
 
@@ -33,11 +34,12 @@ class _Line:
                 if self.bar is not None:
                     self.bar.update(0)
 
-    def replace(self, make: Callable[[], tqdm | None] = lambda: None) -> None:
+    def replace(self, **options: Any) -> None:
+        """By a bar with these options, or by none."""
         with self.lock:
             if self.bar is not None:
                 self.bar.close()
-            self.bar = make()
+            self.bar = tqdm(**options) if options else None
 
     def filter(self, record: logging.LogRecord) -> bool:
         """Make room for a message."""
@@ -79,20 +81,18 @@ def stage(name: str, total: int | None = None, unit: str = "", done: int = 0) ->
         return
     plain = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]" if total else "{desc}"
     line.replace(
-        lambda: tqdm(
-            desc=name,
-            total=total,
-            initial=done,
-            unit=f" {unit}",
-            unit_scale=True,
-            bar_format=None if unit else plain,
-            leave=bool(unit),
-            delay=0 if unit else 0.5,
-            mininterval=0.2 if sys.stderr.isatty() else 1,
-            miniters=0,
-            smoothing=0,
-            file=sys.stderr,
-        )
+        desc=name,
+        total=total,
+        initial=done,
+        unit=f" {unit}",
+        unit_scale=True,
+        bar_format=None if unit else plain,
+        leave=bool(unit),
+        delay=0 if unit else 0.5,
+        mininterval=0.2 if sys.stderr.isatty() else 1,
+        miniters=0,
+        smoothing=0,
+        file=sys.stderr,
     )
 
 

@@ -136,7 +136,7 @@ class _Fitting:
         potentials = engine.fields(sigma, z)
         voltages = protocol.readings(potentials[engine.system.dofs :])
         tangent = sigma * self.free, np.ones((len(sigma), 1))
-        (by_sigma,) = (self.design @ conductivity_jacobian(engine.system, potentials, [tangent])).T
+        (by_sigma,) = (self.design @ conductivity_jacobian(engine.system, potentials, tangent)).T
         by_z = self.design @ (contact_jacobian(engine.system, potentials) / -z)
         by_z *= self.model.contact_impedance is None
 

@@ -72,7 +72,8 @@ def settle(
             every[SMOOTH if cast.soft else OBJECTS].append(each.evidence)
     rivals = {name: float(logsumexp(values)) for name, values in every.items() if values}
     bar, bumps = max(rivals.values()) - _CLOSE, every[SMOOTH][1:]
-    if OBJECTS in rivals and max([rivals[OBJECTS], *bumps]) > bar:
+    a_scene_is_close = OBJECTS in rivals and max([rivals[OBJECTS], *bumps]) > bar
+    if a_scene_is_close:
         outcome = _of_objects(_with_field(found, scene) if field > bar else found)
     return replace(outcome, rivals=rivals)
 

@@ -1,5 +1,6 @@
 """From what the user has to a posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,7 +22,7 @@ from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
 from eitfx.calibration.plausibility import crossed_leads, homogeneous, plausible
 from eitfx.calibration.reference import by_reference
-from eitfx.calibration.room import require_room
+from eitfx.calibration.room import all_stated, require_room
 from eitfx.calibration.screening import Screened, screened
 from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
@@ -106,7 +107,8 @@ def formulate(
     """With the noise and the contacts stated, and no reference, the model is taken at its word:
     always in the paper's setting, and otherwise unless the evidence for its errors is decisive."""
     calibrated = partial(calibrate, model, data, reference, prior, noise)
-    if not _stated(model, noise) or reference is not None or allowed.stated:
+    stated = all_stated(noise, model.contact_impedance, reference=reference is not None)
+    if not stated or allowed.stated:
         return _with_errors(screened(calibrated(allowed), allowed), allowed, comm, literal=False)
 
     if prior.contrast.nominal_background or not allowed.moving:
@@ -123,10 +125,6 @@ def formulate(
     return plain if erring.outcome.evidence < plain.outcome.evidence + DECISIVE else erring
 
 
-def _stated(model: Model, noise: Noise | None) -> bool:
-    return noise is not None and model.contact_impedance is not None
-
-
 def _with_errors(
     sound: Screened, allowed: Allowance, comm: MPI.Intracomm, *, literal: bool
 ) -> Problem:
@@ -134,10 +132,14 @@ def _with_errors(
     sources = allowed.on_data(change=c.reference is not None)
     waiting = [source for source in sources if source.name not in bounds(errors)]
 
+    def telling() -> Floats:
+        known = [F for source, F in errors.items() if source.name == FINE_STRUCTURE.name]
+        return known[0] if known else fine_structure(sound.body)
+
     def tuned(c: Calibration, body: Body) -> Problem:
         every = {**errors, **effects(waiting, body)}
         tuner = partial(tune, first=Stage(c.correction, body, every), literal=literal)
-        return _problem(c, allowed, tuner, comm, None if literal else sound)
+        return _problem(c, allowed, tuner, comm, None if literal else telling)
 
     if c.reference is not None:
         factor = distortion(c.data.protocol, c.signal)
@@ -157,7 +159,7 @@ def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:
     scale, basis = prior.tangent(np.zeros(prior.terms))
     rivals = {source.name: factor for source, factor in errors.items() if source.excuses}
     tangent = scale * body.sigma, basis
-    rivals["prior"] = conductivity_jacobian(body.system, body.potentials, [tangent])
+    rivals["prior"] = conductivity_jacobian(body.system, body.potentials, tangent)
     return recognise_depth(body, c.data, rivals, bounds(errors))
 
 
@@ -169,7 +171,8 @@ def calibrate(
     noise: Noise | None,
     allowed: Allowance,
 ) -> Calibration:
-    require_room(data.protocol, stated=_stated(model, noise) and reference is None)
+    stated = all_stated(noise, model.contact_impedance, reference=reference is not None)
+    require_room(data.protocol, stated=stated)
     stage("Fitting the background")
     data, warnings = plausible(model, data, R := homogeneous(model))
     better = correction(model, allowed.model if reference else allowed.on_data(change=False))
@@ -193,16 +196,14 @@ def _problem(
     allowed: Allowance,
     tuner: Tuner,
     comm: MPI.Intracomm,
-    sound: Screened | None = None,
+    telling: Callable[[], Floats] | None = None,
 ) -> Problem:
-    """Given the ``sound`` body, it leaves out the directions that say least of a conductivity."""
+    """Given a factor of the ``telling`` changes of packed(R), it leaves out the directions that
+    show them least."""
     model = c.correction.model
     stage("Sizing the noise")
     likelihood, noise = instrument_likelihood(model, c, allowed)
-    if sound and len(likelihood.target) > _DIRECTIONS:
-        known = (F for source, F in sound.errors.items() if source.name == FINE_STRUCTURE.name)
-        factor = next(known, None)
-        factor = fine_structure(sound.body) if factor is None else factor
-        likelihood = likelihood.informed(factor, _DIRECTIONS)
+    if telling and len(likelihood.target) > _DIRECTIONS:
+        likelihood = likelihood.informed(telling(), _DIRECTIONS)
     outcome = settle(Posterior(model, c.unknowns, likelihood), tuner, allowed.find(EDGES), comm)
     return Problem(c, noise, measure_fit(outcome.tuned, c, likelihood), outcome)

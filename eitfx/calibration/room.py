@@ -10,9 +10,14 @@ _BYTES = 64  # for each pair of electrodes, times the readings and the pairs; se
 _CURE = "use fewer electrodes, such as every other one"
 
 
+def all_stated(noise: object, contact_impedance: object, *, reference: bool) -> bool:
+    """Whether there is nothing to calibrate."""
+    return noise is not None and contact_impedance is not None and not reference
+
+
 def require_room(protocol: Protocol, *, stated: bool) -> None:
-    """With the noise and the contacts ``stated``, and no reference, only the machine limits it.
-    Otherwise more than `limits.CALIBRATION_BYTES` would take hours."""
+    """If all is ``stated``, only the machine limits it. Otherwise more than
+    `limits.CALIBRATION_BYTES` would take hours."""
     readings, pairs = len(protocol), math.comb(protocol.electrodes, 2)
     job = f"calibrating {readings:,} readings on {protocol.electrodes} electrodes"
     size = _BYTES * pairs * (readings + pairs)

@@ -1,5 +1,6 @@
 """Private. The command line: arguments, processes, and how errors reach the terminal."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,8 +14,10 @@ from eitfx.study.settings import read_settings
 
 def run() -> None:
     """The program."""
+    gc.set_threshold(100_000)  # loading makes very many objects, and no garbage
     status = main(sys.argv[1:])
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # all is said and done
+    gc.freeze()  # or Python would take the libraries apart, one object at a time
     sys.exit(status)
 
 

@@ -4,11 +4,14 @@ Here u_i are the potentials that gave R, so there is nothing more to solve. Rows
 of `packed`.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
+from eitfx.base.parallel import divided
 from eitfx.forward.batched import energies
 from eitfx.forward.system import System
 from eitfx.measurements.protocol import packed
@@ -17,6 +20,7 @@ type Tangent = tuple[Floats, Floats]
 """``(scale, basis)`` stands for the derivative diag(scale) · basis, ``(cells, parameters)``."""
 
 _BLOCK = 2**16  # entries of ∂R/∂σ that exist at one time
+_PARTS, _WORTH_SHARING = 4, 2e7
 
 
 def sensitivities(
@@ -32,19 +36,25 @@ def sensitivities(
         yield block, energies(potentials, system.space.dofmap.list[block], matrices).T
 
 
-def conductivity_jacobian(
-    system: System, potentials: Floats, tangents: Sequence[Tangent]
-) -> Floats:
-    """∂R/∂y for each tangent ∂σ/∂y in turn, with no array of readings × cells."""
-    L = system.electrodes
-    columns = []
-    for scale, basis in tangents:
-        total = np.zeros((L * (L - 1) // 2, basis.shape[1]))
-        for block, values in sensitivities(system, potentials, scale, np.flatnonzero(scale)):
+def summed(part: Callable[[Ints], Floats], cells: Ints, cost: int) -> Floats:
+    """The sum over the ``cells``, each at this ``cost`` in multiply-adds. The parts do not depend
+    on the ranks, so neither does the rounding."""
+    parts = np.array_split(cells, _PARTS if cost * len(cells) > _WORTH_SHARING else 1)
+    return reduce(np.add, divided(part, parts))
+
+
+def conductivity_jacobian(system: System, potentials: Floats, tangent: Tangent) -> Floats:
+    """∂R/∂y for a tangent ∂σ/∂y, with no array of readings × cells."""
+    (scale, basis), pairs = tangent, math.comb(system.electrodes, 2)
+
+    def part(cells: Ints) -> Floats:
+        total = np.zeros((pairs, basis.shape[1]))
+        for block, values in sensitivities(system, potentials, scale, cells):
             whole = block[-1] - block[0] < len(block)
             total += values @ (basis[block[0] : block[-1] + 1] if whole else basis[block])
-        columns.append(total)
-    return np.hstack(columns)
+        return total
+
+    return summed(part, np.flatnonzero(scale), pairs * (basis.shape[1] + 30))
 
 
 def contact_jacobian(system: System, potentials: Floats) -> Floats:

@@ -29,32 +29,33 @@ _SOURCE = Path(__file__).with_name("kernel.c")
 _CODE = _SOURCE.read_text(encoding="utf-8")
 # No -ffast-math: a failed factorisation must come back as NaN.
 _FLAGS = ("-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared")
-# Each form is assembled only a few times, so compiling fast matters more than running fast.
-_FORM_FLAGS = ["-O0", "-g0"]
 ffi = cffi.FFI()
 ffi.cdef(_CODE.split("/* interface */")[1])
 
 
-def compile_blocks(blocks: Sequence[Sequence[ufl.Form | None]]) -> Any:
-    """`dolfinx.fem.form` for blocks of forms, which get a folder of their own in the cache."""
-    cache = cache_folder()
+def compile_blocks(blocks: Sequence[Sequence[ufl.Form | None]], *, optimised: bool = False) -> Any:
+    """`dolfinx.fem.form` for blocks of forms, which get a folder of their own in the cache.
+
+    Most are assembled only a few times, so that compiling fast matters more than running fast.
+    """
+    cache, flags = cache_folder(), ["-O2" if optimised else "-O0", "-g0"]
     _allow_for_unreadable_configuration(cache)
     signatures = [form and form.signature() for row in blocks for form in row]
     tools = ffcx.__version__, ffcx.get_options(), sysconfig.get_config_vars("SOABI", "CFLAGS")
-    folder = cache / f"forms-{fingerprint(signatures, tools, _FORM_FLAGS)}"
+    folder = cache / f"forms-{fingerprint(signatures, tools, flags)}"
     if folder.exists():
-        return _compile(blocks, folder)
+        return _compile(blocks, folder, flags)
     with tempfile.TemporaryDirectory(
         prefix=PARTIAL, dir=cache, ignore_cleanup_errors=True
     ) as private:
-        compiled = _compile(blocks, scratch := Path(private, "forms"))
+        compiled = _compile(blocks, scratch := Path(private, "forms"), flags)
         with suppress(OSError):  # another process was first
             scratch.rename(folder)
     return compiled
 
 
-def _compile(blocks: Sequence[Sequence[ufl.Form | None]], folder: Path) -> Any:
-    options = {"cache_dir": folder, "cffi_extra_compile_args": _FORM_FLAGS, "timeout": 300}
+def _compile(blocks: Sequence[Sequence[ufl.Form | None]], folder: Path, flags: list[str]) -> Any:
+    options = {"cache_dir": folder, "cffi_extra_compile_args": flags, "timeout": 300}
     try:
         return fem.form(blocks, jit_options=options)
     except cffi.VerificationError:

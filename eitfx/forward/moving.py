@@ -3,8 +3,9 @@
 It is assembled anew each time, in any degree, and so can check the model that is sampled.
 """
 
+import weakref
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import basix.ufl
@@ -12,7 +13,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx import mesh as meshes
-from dolfinx.fem.petsc import assemble_matrix
+from dolfinx.fem.petsc import assemble_matrix, create_matrix
 from petsc4py import PETSc
 
 from eitfx.base.arrays import Floats
@@ -35,7 +36,8 @@ class MovingModel:
         contact = self._zeta * u * v * ufl.ds(1, domain=mesh, subdomain_data=covered)
         self._terms = ufl.inner(ufl.grad(u), ufl.grad(v)), contact
         conduction = self._sigma * self._terms[0] * ufl.dx
-        ((self._whole, self._contact),) = compile_blocks([[conduction + contact, contact]])
+        self._compile = partial(compile_blocks, optimised=domain.dimension == 3)
+        ((self._whole, self._contact),) = self._compile([[conduction + contact, contact]])
 
         self._electrode = electrode_of_cells(domain)  # ζ is never read in the other cells
         self._chi = np.zeros((space.dofmap.index_map.size_local, domain.electrodes))
@@ -48,7 +50,22 @@ class MovingModel:
         element = basix.ufl.quadrature_element(mesh.basix_cell(), degree=_DETAIL)
         factor = fem.Function(fem.functionspace(mesh, element))
         form = self._sigma * factor * conduction * ufl.dx(degree=_DETAIL) + contact
-        return factor, compile_blocks([[form]])[0][0]
+        return factor, self._compile([[form]])[0][0]
+
+    @cached_property
+    def _solver(self) -> tuple[PETSc.Mat, PETSc.KSP]:
+        """Kept, since the symbolic factorisation takes as long as the rest."""
+        A, ksp = create_matrix(self._whole), PETSc.KSP().create(PETSc.COMM_SELF)
+        for thing in (A, ksp):
+            weakref.finalize(self, thing.destroy)
+        ksp.setOperators(A)
+        ksp.setType("preonly")
+        ksp.getPC().setType("cholesky")
+        if PETSc.Sys.hasExternalPackage("mumps"):
+            ksp.getPC().setFactorSolverType("mumps")
+        else:
+            ksp.getPC().setFactorOrdering("nd")
+        return A, ksp
 
     @cached_property
     def nodes(self) -> Floats:
@@ -70,20 +87,14 @@ class MovingModel:
         with moved(domain, points), ExitStack() as stack:
             contact = fem.assemble_matrix(self._contact)  # SciPy's matrix is only a view of it
             B = contact.to_scipy() @ self._chi
-            A, ksp = assemble_matrix(whole), PETSc.KSP().create(PETSc.COMM_SELF)
+            A, ksp = self._solver
             right = PETSc.Mat().createDense(B.shape, array=B, comm=PETSc.COMM_SELF)
             X = right.duplicate()
-            for thing in (A, ksp, right, X):
+            for thing in (right, X):
                 stack.callback(thing.destroy)
-            A.assemble()
+            A.zeroEntries()
+            assemble_matrix(A, whole).assemble()
             A.setOption(PETSc.Mat.Option.SPD, True)
-            ksp.setOperators(A)
-            ksp.setType("preonly")
-            ksp.getPC().setType("cholesky")
-            if PETSc.Sys.hasExternalPackage("mumps"):
-                ksp.getPC().setFactorSolverType("mumps")
-            else:
-                ksp.getPC().setFactorOrdering("nd")
             ksp.matSolve(right, X)
             admittance = B.T @ (self._chi - X.getDenseArray())
         level = admittance.trace() / L**2  # any will do to fix the ground

@@ -8,6 +8,7 @@ import basix
 import numpy as np
 
 from eitfx.base.arrays import Floats
+from eitfx.base.parallel import divided
 from eitfx.forward.jacobian import contact_jacobian
 from eitfx.forward.system import System
 from eitfx.geometry.domain import Domain, electrode_facets
@@ -48,14 +49,14 @@ def shape_jacobian(
     def areas(points: Floats) -> Floats:
         return np.bincount(owner, facet_sizes(points[facets]))
 
-    columns = []
-    for k in range(modes.shape[1]):
+    def column(k: int) -> Floats:
         V = modes[:, [k]].toarray().reshape(x.shape)
         strained = np.flatnonzero(V.any(axis=1)[cells].any(axis=1))
-        corners, E = V[cells[strained]], fields[strained]
+        corners, E = V[cells[strained]], fields if len(strained) == len(cells) else fields[strained]
         G = inverse[strained] @ (corners[:, 1:] - corners[:, :1])
         stress = G + G.transpose(0, 2, 1) - np.einsum("caa,ij->cij", G, np.eye(d))
         growth = np.log(areas(x + _STEP * V) / areas(x - _STEP * V)) / (2 * _STEP)
         bulk = E.reshape(-1, L).T @ (stress[:, None] @ E).reshape(-1, L)
-        columns.append(packed(bulk) + by_area @ growth)
-    return np.column_stack(columns)
+        return packed(bulk) + by_area @ growth
+
+    return np.column_stack(divided(column, range(modes.shape[1])))

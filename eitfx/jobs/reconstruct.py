@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from eitfx.base.errors import InputError, require_type
 from eitfx.base.files import PathLike
-from eitfx.base.parallel import WORLD, speaking_for
+from eitfx.base.parallel import WORLD, in_step, speaking_for
 from eitfx.base.progress import reporting, stage
 from eitfx.calibration.allowance import allowance
 from eitfx.calibration.problem import formulate
@@ -90,7 +90,7 @@ def reconstruct(
     law = on_domain(prior or (AutoPrior if free else GaussianPrior)(model.domain), model.domain)
     measured = [data] if reference is None else [data, reference]
 
-    with threadpool_limits(1), speaking_for(comm), reporting(progress, comm):
+    with threadpool_limits(1), speaking_for(comm), in_step(comm), reporting(progress, comm):
         # Calibrate, size the errors and find the mode; fit a proposal to it, and sample.
         allowed = allowance(errors or {})
         problem = formulate(model, data, reference, law, noise, allowed, comm)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, cholesky, lapack
 
 from eitfx.base.arrays import Floats, Ints
 
@@ -37,6 +37,10 @@ class Covariance:
         }
 
     @property
+    def factors(self) -> dict[str, Floats]:
+        return {name: F for name, F in self.shapes.items() if F.ndim == 2}
+
+    @property
     def diagonal(self) -> Floats:
         return self.floor + sum(std**2 for std in self.scaled(1).values())
 
@@ -61,11 +65,15 @@ class Inverse:
         return cho_solve((self._root, True), columns, check_finite=False)
 
     @cached_property
+    def _inverse_root(self) -> Floats:
+        return lapack.dtrtri(self._root, lower=True)[0]
+
+    @cached_property
     def _half(self) -> Floats:
         """H, with D^½ Σ⁻¹ D^½ = I − Hᵀ H if F is tall, and otherwise Hᵀ H."""
         if self._tall:
-            return solve_triangular(self._root, self._white.T, lower=True, check_finite=False)
-        return lapack.dtrtri(self._root, lower=True)[0]
+            return blas.dtrmm(1, self._inverse_root, self._white.T, lower=True)
+        return self._inverse_root
 
     def coefficients(self, residual: Floats) -> Floats:
         """The posterior mean of the weights of the columns of F."""
@@ -73,9 +81,13 @@ class Inverse:
             return self._solved((residual / self.D @ self.F).T).T
         return self.times(residual) @ self.F
 
+    def unexplained(self, residual: Floats, coefficients: Floats) -> Floats:
+        """`times`, if F is tall and the `coefficients` are at hand."""
+        return (residual - coefficients @ self.F.T) / self.D
+
     def times(self, residual: Floats) -> Floats:
         if self._tall:
-            return (residual - self.coefficients(residual) @ self.F.T) / self.D
+            return self.unexplained(residual, self.coefficients(residual))
         # F can then explain everything, and that difference would be all rounding.
         scale = np.sqrt(self.D)
         return self._solved((residual / scale).T).T / scale
@@ -94,13 +106,13 @@ class Inverse:
 
     def left(self) -> Floats:
         """The posterior variances of the `coefficients`, if F is tall."""
-        return (lapack.dtrtri(self._root, lower=True)[0] ** 2).sum(axis=0)
+        return np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
 
 
-def _root(gram: Floats) -> Floats:
-    """The lower Cholesky factor of I + ``gram``, which is overwritten."""
+def _root(gram: Floats, diagonal: Floats | float = 1) -> Floats:
+    """The lower Cholesky factor of a ``diagonal`` plus ``gram``, which is overwritten."""
     # The second term keeps a nearly flat prior from being lost to rounding.
-    gram[np.diag_indices_from(gram)] += 1 + 1e-13 * gram.diagonal()
+    gram[np.diag_indices_from(gram)] += diagonal + 1e-13 * gram.diagonal()
     return cholesky(gram.T, lower=True, overwrite_a=True, check_finite=False)
 
 
@@ -108,17 +120,21 @@ type _Shares = dict[str, tuple[Any, Any]]
 """For each source: the degrees of freedom that it seems to take, and that it should."""
 
 
-def _of_independent(errors: Covariance, alpha: Floats, diagonal: Floats) -> _Shares:
-    squares = (alpha**2).mean(axis=0)
-    return {k: (std**2 @ squares, std**2 @ diagonal) for k, std in errors.scaled(1).items()}
+def _of_independent(errors: Covariance, alpha: Floats, of_inverse: Callable[[], Floats]) -> _Shares:
+    """From Σ⁻¹ times the residual, and the diagonal ``of_inverse``."""
+    if not (stds := errors.scaled(1)):
+        return {}
+    squares, diagonal = (alpha**2).mean(axis=0), of_inverse()
+    return {k: (std**2 @ squares, std**2 @ diagonal) for k, std in stds.items()}
 
 
 def _by_columns(residual: Floats, errors: Covariance) -> _Shares:
     """If the factors have few of them."""
     inverse, first = Inverse(errors), 0
-    seen, expected = (inverse.coefficients(residual) ** 2).mean(axis=0), 1 - inverse.left()
-    shares = _of_independent(errors, inverse.times(residual), inverse.diagonal())
-    for name, factor in errors.scaled(2).items():
+    weights = inverse.coefficients(residual)
+    seen, expected = (weights**2).mean(axis=0), 1 - inverse.left()
+    shares = _of_independent(errors, inverse.unexplained(residual, weights), inverse.diagonal)
+    for name, factor in errors.factors.items():
         columns = slice(first, first := first + factor.shape[1])
         shares[name] = seen[columns].sum(), expected[columns].sum()
     return shares
@@ -128,14 +144,13 @@ def _by_matrices(
     residual: Floats, fixed: Floats, every: Mapping[str, Floats], errors: Covariance
 ) -> _Shares:
     """With the matrices of the ``fixed`` errors and of ``every`` factor, which are made once."""
-    matrix, D = fixed.copy(), errors.diagonal
+    matrix = fixed.copy()
     for name, C in every.items():
         blas.daxpy(C.ravel(), matrix.ravel(), a=errors.sizes[name] ** 2)
-    matrix[np.diag_indices_from(matrix)] += D + 1e-13 * matrix.diagonal()
-    root = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    root = _root(matrix, errors.diagonal)
     alpha = cho_solve((root, True), residual.T, check_finite=False).T
     half = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T  # one triangle of Σ⁻¹
-    shares = _of_independent(errors, alpha, half.diagonal())
+    shares = _of_independent(errors, alpha, half.diagonal)
     for name, C in every.items():
         trace = 2 * np.vdot(half, C) - half.diagonal() @ C.diagonal()
         seen = ((alpha @ errors.shapes[name]) ** 2).sum() / len(alpha)
@@ -145,7 +160,7 @@ def _by_matrices(
 
 def _sharing(residual: Floats, errors: Covariance) -> Callable[[Covariance], _Shares]:
     """The cheaper way."""
-    factors = {name: F for name, F in errors.shapes.items() if F.ndim == 2}
+    factors = errors.factors
     if sum(F.shape[1] for F in (errors.fixed, *factors.values())) < _FEW * len(errors.floor):
         return partial(_by_columns, residual)
     every = {name: F @ F.T for name, F in factors.items()}
@@ -167,9 +182,9 @@ def maximise_evidence(
         k: errors.sizes.get(k) or float(start / np.linalg.norm(shape))
         for k, shape in shapes.items()
     }
-    share_out = _sharing(rows, errors := replace(errors, shapes=shapes, sizes=sizes))
+    shares_at = _sharing(rows, errors := replace(errors, shapes=shapes))
     for _ in range(steps):
-        shares = share_out(errors)
+        shares = shares_at(replace(errors, sizes=sizes))
         for name, (seen, expected) in shares.items():
             if expected > 1e-6:
                 sizes[name] *= float(np.sqrt(np.clip(seen / expected, 1e-3, 1e3)))
@@ -178,4 +193,4 @@ def maximise_evidence(
                 sizes[name], shares[name] = min(max(sizes[name], least), most), (expected, expected)
         if all(abs(seen - expected) < 0.03 * expected + 0.2 for seen, expected in shares.values()):
             break
-    return errors
+    return replace(errors, sizes=sizes)

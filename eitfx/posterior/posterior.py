@@ -56,10 +56,10 @@ class Posterior:
             scale, basis = unknowns.prior.tangent(y[k, :terms])
             basis = along.of(basis) if along else basis
             if along or not len(idle := unknowns.prior.contrast.idle(y[k])):
-                field = conductivity_jacobian(system, potentials, [(scale * sigma[k], basis)])
+                field = conductivity_jacobian(system, potentials, (scale * sigma[k], basis))
             else:
                 tangent = scale * sigma[k], np.delete(basis, idle, axis=1)
-                field = conductivity_jacobian(system, potentials, [tangent])
+                field = conductivity_jacobian(system, potentials, tangent)
                 field = np.insert(field, idle - np.arange(len(idle)), 0, axis=1)
             others = self.by_nuisances(sigma[k], zeta[k % len(zeta)], potentials)
             whole = field + others @ along.vectors[terms:] if along else np.hstack([field, others])
@@ -79,7 +79,7 @@ class Posterior:
                 by_level: Floats = (by_contacts.sum(axis=1) - R)[:, None]
             else:
                 tangent = unknowns.scaled * sigma, np.ones((len(sigma), 1))
-                by_level = conductivity_jacobian(system, potentials, [tangent])
+                by_level = conductivity_jacobian(system, potentials, tangent)
             columns.append(unknowns.drift * by_level)
         return unknowns.spread * np.hstack(columns + [by_contacts] * unknowns.contacts)
 

@@ -55,19 +55,35 @@ class Unknowns:
     def _unit_background(self) -> bool:
         return self.scaled is None and bool((self.background == 1).all())
 
+    def _typical(self, ratio: Floats, scaled: Mask) -> Floats:
+        """The median over those cells, as a column."""
+        filled = (self.prior.domain.volumes * scaled).cumsum()
+        cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
+        return np.median(ratio[:, cells], axis=1, keepdims=True)
+
+    @cached_property
+    def _plain(self) -> Floats:
+        return self.prior.plain().ratio(np.zeros((1, self.prior.terms)))
+
     def relative(self, y: Floats) -> Floats:
         """The conductivity over the background.
 
         With no reference to pin the background, the prior's field and the unknown factor can
         trade a constant. The background is then what most of the body has: the median.
         """
-        ratio = self.prior.ratio(y[:, : self.prior.terms])
-        ratio /= self.prior.plain().ratio(np.zeros((1, self.prior.terms)))
+        ratio = self.prior.ratio(y[:, : self.prior.terms]) / self._plain
         if self.scaled is not None and not self.pinned:
-            filled = (self.prior.domain.volumes * self.scaled).cumsum()
-            cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
-            ratio[:, self.scaled] /= np.median(ratio[:, cells], axis=1, keepdims=True)
+            ratio[:, self.scaled] /= self._typical(ratio, self.scaled)
         return ratio
+
+    def level(self, y: Floats, scaled: Mask) -> Floats:
+        """That background in the first of the ``scaled`` cells, as a column."""
+        terms, cell = self.prior.terms, scaled.argmax()
+        level = self.background[cell] * self._plain[0, cell]
+        level = level * np.exp(self.drift * self.spread * y[:, terms, None])
+        if self.pinned:
+            return level
+        return level * self._typical(self.prior.ratio(y[:, :terms]) / self._plain, scaled)
 
     def impedances(self, y: Floats) -> Floats:
         """``(batch, L)``, or ``(1, L)`` if they are known."""

@@ -5,6 +5,7 @@ outside, and the contacts, act linearly.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -60,12 +61,11 @@ def window(posterior: Posterior, center: Floats, draws: Floats) -> Window | None
     beyond, fields = sigma.copy(), engine.fields(sigma, z)
     beyond[cells] = 0
     outside, terms = np.zeros((posterior.likelihood.matrix.shape[1], len(center))), prior.terms
-    tangents = [(beyond * prior.free, scene.stds(center[None]) * scene.modes)]
-    at = list(range(scene.modes.shape[1]))
+    by_cells = partial(conductivity_jacobian, engine.system, fields)
+    outside[:, : scene.modes.shape[1]] = by_cells((beyond * prior.free, scene.modes))
+    outside *= scene.stds(center[None])
     if (scaled := unknowns.scaled) is not None:
-        tangents.append((beyond * scaled, np.full((len(sigma), 1), unknowns.drift)))
-        at.append(terms)
-    outside[:, at] = conductivity_jacobian(engine.system, fields, tangents)
+        outside[:, [terms]] = by_cells((beyond * scaled, np.full((len(sigma), 1), unknowns.drift)))
     contacts = slice(terms + (scaled is not None), None)
     if unknowns.contacts:
         outside[:, contacts] = contact_jacobian(engine.system, fields) / -z

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, reduce
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -94,6 +94,7 @@ class Cover:
     def summed(self, weights: Floats) -> Floats:
         """The `slopes` times ``weights``, summed over each shape."""
         cut, by_shape, by_contrast = self._slopes
-        own = (self.which[cut] == np.arange(self._count)[:, None]) * weights[cut]
+        ends = np.searchsorted(self.which[cut], np.arange(self._count + 1))
+        sums = [by_shape[:, a:b] @ weights[cut[a:b]] for a, b in pairwise(ends)]
         last = np.bincount(self.which, weights * by_contrast, self._count)
-        return np.column_stack([own @ by_shape.T, last])
+        return np.column_stack([np.reshape(sums, (-1, len(by_shape))), last])

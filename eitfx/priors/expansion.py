@@ -13,11 +13,16 @@ from eitfx.base.errors import require_positive
 from eitfx.geometry.domain import Domain
 from eitfx.priors.prior import require_terms
 
+_BLOCK = 128  # points, whose correlations stay in the cache
+
 
 def matern(distance: Floats, smoothness: float) -> Floats:
     """The Matérn correlation at unit length; for infinite smoothness, exp(−distance²/2)."""
     if smoothness > 50:
         return np.exp(-(distance**2) / 2)
+    if smoothness in (1.5, 2.5):  # the usual ones are elementary
+        r = math.sqrt(2 * smoothness) * distance
+        return (1 + r + (smoothness > 2) * r**2 / 3) * np.exp(-r)
     r = np.maximum(math.sqrt(2 * smoothness) * distance, 1e-4)
     log_scale = (1 - smoothness) * math.log(2) - gammaln(smoothness)
     values = np.exp(log_scale + smoothness * np.log(r) - r) * kve(smoothness, r)
@@ -61,9 +66,10 @@ def karhunen_loeve(
     rises = np.diff(table := matern(grid, smoothness))
 
     def correlation(x: Floats) -> Floats:
-        position = cdist(x, landmarks) / grid[1]
-        below = position.astype(int).clip(max=len(grid) - 2)
-        return table[below] + (position - below) * rises[below]
+        position = cdist(x / grid[1], landmarks / grid[1])
+        position -= (below := position.astype(np.intp))
+        position *= rises.take(below, mode="clip")
+        return np.add(position, table.take(below, mode="clip"), out=position)
 
     root, m = np.sqrt(weights), len(landmarks)
     # With one thread, every process gets the same vectors for a repeated eigenvalue.
@@ -76,10 +82,9 @@ def karhunen_loeve(
         rank = int((values > 1e-9 * values[-1]).sum())
         extension = (root[:, None] * vectors[:, -rank:] / np.sqrt(values[-rank:]))[:, ::-1].copy()
         modes = np.zeros((terms, len(points)))
-        for start in range(0, len(points), 1024):
-            modes[:rank, start : start + 1024] = (
-                correlation(points[start : start + 1024]) @ extension
-            ).T
+        for start in range(0, len(points), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            modes[:rank, block] = (correlation(points[block]) @ extension).T
     return modes
 
 

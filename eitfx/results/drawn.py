@@ -1,10 +1,11 @@
 """Draws of objects as they are meant: with sharp edges, and in the fitted body."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, Ints, systematic
+from eitfx.base.arrays import Floats, Ints, Mask, systematic
 from eitfx.calibration.problem import Problem
 from eitfx.priors.cuts import outside
 from eitfx.priors.scene import Scene
@@ -53,6 +54,18 @@ class Drawn:
 
     def __len__(self) -> int:
         return _COUNT
+
+    @cached_property
+    def reached(self) -> Mask:
+        """The cells that some object may reach into. The others are the same all over."""
+        scene, domain, placed = self.scene, self.scene.domain, self.placed
+        corners = domain.points[domain.cells] - domain.midpoints[:, None]
+        margins = placed.edges + np.linalg.norm(corners, axis=2).max() / scene.unit
+        reached = np.zeros(len(corners), dtype=bool)
+        for block in np.array_split(np.arange(len(corners)), len(corners) // 1024 + 1):
+            near = placed.shapes.near(scene.points(domain.midpoints[block]), margins)[1]
+            reached[block[near]] = True
+        return reached
 
     def at(self, x: Floats, cells: Ints, count: int = _COUNT) -> tuple[Floats, Floats]:
         """The first ``count`` draws at points in these ``cells``: σ, and σ over the background."""

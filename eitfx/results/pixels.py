@@ -14,6 +14,7 @@ from eitfx.geometry.domain import Domain
 from eitfx.geometry.locating import Locator
 from eitfx.results.cells import Cells, describe_points
 from eitfx.results.drawn import Drawn
+from eitfx.results.quantiles import STORED
 
 type Pixels = dict[str, np.ndarray]
 """Arrays ``[row, column]`` with y falling and x rising, or ``[layer, row, column]`` with z
@@ -64,17 +65,19 @@ def of_objects(
     domain = drawn.scene.domain
     cell, inside = drawn.scene.locator(x := _centers(domain, count))
     arrays = {name: values[cell] for name, values in cells.arrays.items()}
-    arrays["median"] = np.empty(len(x))
+    arrays["median"] = cells.quantiles[len(STORED) // 2, cell].astype(float)
 
     def described(block: Ints) -> Pixels:
         values = drawn.at(x[block], cell[block], draws or len(drawn))
         found, (median,) = describe_points(*values, cells.level, cells.threshold, np.array([0.5]))
         return found | {"median": median}
 
-    blocks = np.array_split(at := np.flatnonzero(inside), len(at) // 1024 + 1)
+    at = np.flatnonzero(inside & drawn.reached[cell])
+    blocks = [at[start : start + 512] for start in range(0, len(at), 512)]
     parts = worked("Drawing the objects", described, blocks, comm)
-    for name in parts[0]:
-        arrays[name][at] = np.concatenate([part[name] for part in parts])
+    for block, part in zip(blocks, parts, strict=True):
+        for name, values in part.items():
+            arrays[name][block] = values
     return _shaped(arrays, x, inside, count)
 
 

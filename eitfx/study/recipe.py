@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -17,11 +17,12 @@ from eitfx.base.errors import InputError, located
 from eitfx.base.files import PathLike
 from eitfx.base.parallel import log
 from eitfx.base.progress import stage
-from eitfx.calibration.room import require_room
+from eitfx.calibration.room import all_stated, require_room
 from eitfx.formats.measurements.reading import read_matrix, read_measurements, read_recording
 from eitfx.formats.meshes.options import Apparatus
 from eitfx.forward.model import Model
 from eitfx.forward.simulation import simulate
+from eitfx.forward.sizes import automatic_solver
 from eitfx.geometry.domain import Domain
 from eitfx.jobs.reconstruct import reconstruct
 from eitfx.jobs.series import Job, prepare
@@ -82,10 +83,13 @@ class Recipe:
             notes.append("The protocol of voltages alone is the mesh file's.")
         return notes
 
-    def _model(self, domain: Domain) -> Model:
+    def _model(self, domain: Domain, *, once: bool = False) -> Model:
+        """For a solve or two, the batched solver's analysis would not pay."""
         solver, z = self.settings.solver, self._contact_impedance
+        kind = automatic_solver(domain, solver.degree) if solver.kind == "auto" else None
+        kind = "ksp" if once and kind == "batched" else solver.kind
         return Model(
-            domain, z, degree=solver.degree, solver=solver.kind, petsc_options=solver.petsc_options
+            domain, z, degree=solver.degree, solver=kind, petsc_options=solver.petsc_options
         )
 
     def _protocols(self, default: schema.Protocol | None = None) -> list[Protocol]:
@@ -112,7 +116,7 @@ class Recipe:
         if self._contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
         model, protocol, seed = (
-            self._model(domain),
+            self._model(domain, once=isinstance(fields, Sized)),
             self._protocols(schema.Protocol())[0],
             self.settings.noise.seed,
         )
@@ -127,14 +131,17 @@ class Recipe:
             for k, sigma in enumerate(fields)
         ]
 
-    def _finer(self, factor: float) -> Domain:
-        """A built-in shape meshed ``factor`` times finer, or a file's mesh with edges halved."""
-        mesh = self.settings.mesh
+    def _finer(self, what: str) -> Domain:
+        """To simulate this on: a built-in shape meshed finer, or a file's with edges halved."""
+        mesh, factor = self.settings.mesh, 2 if self.domain.dimension == 2 else 1.5
+        stage("Simulating")
         if mesh.shape is None:
-            return self.domain.refined()
-        mesh = mesh.changed(refinement=(mesh.refinement or 1) * factor)
-        finer = self.settings.changed(mesh=mesh)
-        return builders.build_apparatus(finer, self._locate).domain
+            fine = self.domain.refined()
+        else:
+            mesh = mesh.changed(refinement=(mesh.refinement or 1) * factor)
+            fine = builders.build_apparatus(self.settings.changed(mesh=mesh), self._locate).domain
+        log.info("Simulating %s on a %s.", what, fine)
+        return fine
 
     def _read(self, name: str, keys: Mapping[str, Any]) -> Measurements:
         wanted = ("variable", "frames", "frequency", "magnitudes", "first_electrode")
@@ -165,7 +172,7 @@ class Recipe:
     def measurements(self) -> tuple[Measurements, Measurements | None, Floats | None]:
         """The data and the reference: from their files, or else simulated on a finer mesh, and
         then the truth on the study's mesh too."""
-        stage("Reading" if self.settings.data.file else "Simulating")
+        stage("Reading")
         section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
         if section.file:
             return self._read(section.file, section.given()), reference, None
@@ -173,8 +180,7 @@ class Recipe:
             raise InputError(
                 "there are no data; give [data] file, --data, or a [phantom] to simulate"
             )
-        fine = self._finer(2 if self.domain.dimension == 2 else 1.5)
-        log.info("Simulating the phantom on a %s.", fine)
+        fine = self._finer("the phantom")
         fields = self.phantom(fine)[: 2 if phantom.reference and reference is None else 1]
         data, *empty = self.simulate(fine, fields)
         truth = fields[0][KDTree(fine.midpoints).query(self.domain.midpoints)[1]]
@@ -193,9 +199,7 @@ class Recipe:
                 "there is no recording; give [data] file, --data, or a [phantom] with frames and "
                 "a period"
             )
-        stage("Simulating")
-        fine = self._finer(2 if self.domain.dimension == 2 else 1.5)
-        log.info("Simulating %s frames on a %s.", f"{phantom.frames:,}", fine)
+        fine = self._finer(f"{phantom.frames:,} frames")
         (sigma, background), swing = self.phantom(fine), builders.build_swing(phantom, fine)
         phases = np.pi * np.arange(phantom.frames) / (section.rate or 1) / phantom.period
         fields = chain([background], (sigma * swing ** np.sin(phase) ** 2 for phase in phases))
@@ -236,16 +240,12 @@ class Recipe:
         s = self.settings
         if s.data.file:
             data, reference, _ = self.measurements
-            protocol, alone = data.protocol, reference is None
+            protocol, referred = data.protocol, reference is not None
         else:
-            protocol, alone = (
-                self._protocols(schema.Protocol())[0],
-                not (s.phantom and s.phantom.reference),
-            )
-        require_room(
-            protocol,
-            stated=alone and self._noise is not None and self._contact_impedance is not None,
-        )
+            protocol = self._protocols(schema.Protocol())[0]
+            referred = bool(s.data.reference or (s.phantom and s.phantom.reference))
+        stated = all_stated(self._noise, self._contact_impedance, reference=referred)
+        require_room(protocol, stated=stated)
 
     def reconstruct(
         self, domain: Domain, sampling: Sampling, prior: Mapping[str, Any], **options: Any

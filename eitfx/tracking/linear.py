@@ -48,7 +48,7 @@ class Linear:
     @cached_property
     def jacobian(self) -> Floats:
         body, tangent = self.body, (self.body.sigma, self.basis)
-        return self.design @ conductivity_jacobian(body.system, body.potentials, [tangent])
+        return self.design @ conductivity_jacobian(body.system, body.potentials, tangent)
 
     @cached_property
     def before(self) -> Floats:

@@ -143,7 +143,7 @@ class Body:
     def by_level(self) -> Floats:
         """The derivative of packed(R) by the logarithm of the whole background, ``(pairs, 1)``."""
         tangent = self.sigma, np.ones((len(self.sigma), 1))
-        return conductivity_jacobian(self.system, self.potentials, [tangent])
+        return conductivity_jacobian(self.system, self.potentials, tangent)
 
     @cached_property
     def by_contacts(self) -> Floats:

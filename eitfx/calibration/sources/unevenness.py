@@ -21,7 +21,7 @@ def _waves(domain: Domain) -> Floats:
 
 
 def _effect(body: Body) -> Floats:
-    return conductivity_jacobian(body.system, body.potentials, [(body.sigma, body.modes[_NAME])])
+    return conductivity_jacobian(body.system, body.potentials, (body.sigma, body.modes[_NAME]))
 
 
 UNEVENNESS = Source(
