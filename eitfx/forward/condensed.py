@@ -32,7 +32,7 @@ def condensed(system: System, cells: Ints, sigma: Floats, zeta: Floats) -> Batch
     own, touched = np.zeros(system.size, dtype=bool), rest.diagonal() > 0
     own[system.space.dofmap.list[cells]] = own[system.dofs :] = True
     inner, border, outer = (np.flatnonzero(m) for m in (own & ~touched, own & touched, ~own))
-    small = 0 < len(cells) < len(sigma) / 2 and len(border) < _longest_border(system)
+    small = 0 < len(cells) < len(sigma) / 4 and len(border) < _longest_border(system)
     if not small or isinstance(kernel(), str):
         return None
 
