@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -112,11 +112,13 @@ class Recipe:
             raise InputError("there is no [phantom] to simulate; add one")
         return builders.build_phantom(self.settings, self.settings.phantom, domain)
 
-    def simulate(self, domain: Domain, fields: Iterable[Floats]) -> list[Measurements]:
+    def simulate(
+        self, domain: Domain, fields: Iterable[Floats], *, once: bool = False
+    ) -> list[Measurements]:
         if self._contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
         model, protocol, seed = (
-            self._model(domain, once=isinstance(fields, Sized)),
+            self._model(domain, once=once),
             self._protocols(schema.Protocol())[0],
             self.settings.noise.seed,
         )
@@ -182,7 +184,7 @@ class Recipe:
             )
         fine = self._finer("the phantom")
         fields = self.phantom(fine)[: 2 if phantom.reference and reference is None else 1]
-        data, *empty = self.simulate(fine, fields)
+        data, *empty = self.simulate(fine, fields, once=True)
         truth = fields[0][KDTree(fine.midpoints).query(self.domain.midpoints)[1]]
         return data, empty[0] if empty else reference, truth
 
