@@ -1,5 +1,7 @@
 """Randomize-then-optimize (Bardsley, Solonen, Haario and Laine, 2014), for normal priors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -19,7 +21,7 @@ class RandomizeThenOptimize(Proposal):
     """
 
     name, nodes, laws, block = "rto", 32, (NORMAL,), 4
-    least_effective = 0.12
+    least_effective, abreast = 0.12, 2  # which fills eight lanes
     _TOLERANCE, _STEPS, _JACOBIANS = 1e-4, 80, 8
 
     def __init__(self, target: Target) -> None:
@@ -36,6 +38,10 @@ class RandomizeThenOptimize(Proposal):
         """Of the equations with respect to √(1 + S²) v: the identity at the mode."""
         jacobians = self._US.T @ self._posterior.linearise(y, self._along)[1]
         return (np.eye(len(self._scale)) + jacobians) / np.outer(self._scale, self._scale)
+
+    def side_by_side(self, blocks: Sequence[Floats]) -> list[tuple[Floats, Floats]]:
+        parts = (np.split(whole, len(blocks)) for whole in self(np.vstack(blocks)))
+        return [*zip(*parts, strict=True)]
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         normal = ndtri(nodes) @ self._laplace.rotation.T
