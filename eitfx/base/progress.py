@@ -26,13 +26,14 @@ class _Line:
 
     def run(self) -> None:
         ticks = 0
-        while not self.ended.wait(0.25 if sys.stderr.isatty() else 2):
+        while not self.ended.wait(0.25 if sys.stderr.isatty() else 3):
             with self.lock:
                 if self.bar is not None and self.bar.total is None:
                     mark = (" " * ((ticks := ticks + 1) % _TRACK) + "#").ljust(_TRACK)
                     self.bar.bar_format = f"{{desc}}: |{mark}| [{{elapsed}}]"
                 if self.bar is not None:
-                    self.bar.update(0)
+                    self.bar.delay = 0  # or many short stages would add up to a silence
+                    self.bar.refresh()
 
     def replace(self, **options: Any) -> None:
         """By a bar with these options, or by none."""
@@ -44,8 +45,8 @@ class _Line:
     def filter(self, record: logging.LogRecord) -> bool:
         """Make room for a message."""
         with self.lock:
-            if self.bar is not None and self.bar.last_print_t > self.bar.start_t:
-                self.bar.clear()
+            if (bar := self.bar) is not None and (not bar.delay or bar.last_print_t > bar.start_t):
+                bar.clear()
         return True
 
 
