@@ -17,7 +17,7 @@ from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 from eitfx.posterior.explanation import explanation
 from eitfx.posterior.mode import laplace_evidence
 from eitfx.posterior.posterior import Posterior
-from eitfx.priors.scene import Scene
+from eitfx.priors.scene import SMOOTH_SHARE, Scene
 
 EMPTY, SMOOTH, OBJECTS = "empty", "smooth", "objects"
 _CLOSE = 3.0  # in log-evidence: objects that lose by less are averaged with the winner
@@ -66,6 +66,7 @@ def settle(
     found = explain(raw, scene, tuner, edges, comm)
     stage("Comparing the explanations")
     empty, field = (_on_equal_terms(smooth, empty=each) for each in (True, False))
+    field += np.log(SMOOTH_SHARE)
     every: dict[str, list[float]] = {EMPTY: [empty], SMOOTH: [field], OBJECTS: []}
     for each in found.explanations:
         if len(cast := scene.cast(each.mode.point)):

@@ -20,7 +20,8 @@ from eitfx.priors.scene import Scene
 
 _SPACING = {2: 0.1, 3: 0.2}  # of the sites, in radii
 _AMOUNTS = np.append(0, np.geomspace(1e-4, 1, 61))  # the R.M.S. of that noise's mean over the body
-_SPECK, _CLEARANCE = 0.22, 0.33  # the least radius, and distance from the wall, in typical radii
+_SPECK = 0.05  # the least area or volume, in those of a typical object
+_CLEARANCE = 1.5  # the least distance of a centre from the wall, in radii of such a speck
 _OPAQUE = 2.0  # a log-contrast behind which little can be seen
 _STEPS, _SETTLED = 30, 0.1
 _HOPE = 6  # a search goes on while this many steps like its last would reach the bar
@@ -121,10 +122,11 @@ class Landscape:
         i, j = np.nonzero(hides & (placed.shapes.sizes[:, None] > placed.shapes.sizes))
         nested = j[placed.shapes.distance(i, centers[j].T).value < 0]
         things = self.scene.sharp_things
-        clearance = _CLEARANCE * things.radius * np.diag(things.half > things.radius)
+        least = things.radius * _SPECK ** (1 / things.dimension)
+        clearance = _CLEARANCE * least * np.diag(things.half > things.radius)
         around = centers[:, None] + np.vstack([clearance, -clearance])
         clear = self.scene.locate(np.vstack([centers[:0], *around]))[1].reshape(around.shape[:2])
-        speck = placed.shapes.sizes < _SPECK * things.radius
+        speck = placed.shapes.sizes < least
         return np.isin(np.arange(len(signs)), nested) | speck | ~clear.all(axis=1)
 
     def _fitted(self, y: Floats, bars: Floats) -> list[Fitted | None]:

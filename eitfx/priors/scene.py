@@ -32,6 +32,7 @@ _MOST = 16  # log-contrast of overlapping objects: beyond it, rounding would spo
 _FAINTEST, _ROUGHEST = 0.01, 0.5  # the field's standard deviation
 _NEARLY = 1.5  # times the blur of an edge
 _WIDENED = -1.0  # the first switch is below this
+SMOOTH_SHARE = 0.5  # of the odds of a smooth body: bumps have it, and so has a field
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,12 +183,13 @@ class Scene(Contrast):
         return replace(self, pinned=y)
 
     def log_odds(self, y: Floats) -> float:
-        """The objects may stand in any slots. Sharp and soft scenes each count in full, and so do
-        an empty body and a `wide` field where they compete."""
-        n, share = len(self.cast(y)), self.expected / self.slots
+        """The objects may stand in any slots. Where they compete, sharp scenes count in full and
+        soft ones by `SMOOTH_SHARE`. A `wide` field counts in full, for itself and an empty body."""
+        n, share = len(cast := self.cast(y)), self.expected / self.slots
         arrangements = math.log(math.perm(self.slots, n))
         chance = n * math.log(share / 2) + (self.slots - n) * math.log(1 - share)
         chance *= bool(n or not self.wide)
+        chance += math.log(SMOOTH_SHARE) * bool(n and cast.soft)
         return arrangements + chance + float((y[self.switches] ** 2).sum()) / 2
 
     def placed(self, y: Floats) -> Placed:

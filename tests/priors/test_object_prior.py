@@ -12,6 +12,7 @@ import eitfx
 from eitfx.base.fronts import behind
 from eitfx.geometry.locating import Locator
 from eitfx.priors.cuts import Cover, sides
+from eitfx.priors.scene import Cast
 from eitfx.priors.shapes import HARMONICS, Points, Shapes
 from eitfx.priors.things import Things
 
@@ -97,6 +98,15 @@ def test_a_wide_field_is_an_explanation_at_full_odds(small):
         (slopes * y).sum(axis=1), np.array([0.7, scene.std]) * (field @ field)
     )
     assert scene.log_odds(y[0]) == (y[0, scene.switches] ** 2).sum() / 2
+
+
+def test_bumps_have_half_the_odds_of_the_same_objects(small):
+    """The field has the other half of a smooth body's."""
+    scene = behind(eitfx.AutoPrior(small)).competitor
+    cast = Cast(np.ones(1), np.zeros((1, scene.sharp_things.terms)))
+    ys = (scene.with_cast(np.zeros(scene.terms), replace(cast, soft=s)) for s in (False, True))
+    sharp, soft = (scene.log_odds(y) - (y[scene.switches] ** 2).sum() / 2 for y in ys)
+    assert math.exp(soft - sharp) == pytest.approx(0.5)
 
 
 def test_the_odds_of_a_scene_are_those_of_its_draws(small):
