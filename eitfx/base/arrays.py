@@ -61,3 +61,8 @@ def fingerprint(*items: object) -> str:
 def tails(level: float) -> Floats:
     """The probabilities at the ends of an equal-tailed interval."""
     return np.array([1 - level, 1 + level]) / 2
+
+
+def half_square(rows: Floats) -> Floats:
+    """½ ‖row‖² of each."""
+    return (rows**2).sum(axis=-1) / 2

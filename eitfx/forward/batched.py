@@ -63,11 +63,8 @@ class BatchedSolver:
         return self._from_row(0, sigma, zeta)
 
     def gradient(self, sigma: Floats, zeta: Floats, weigh: Weigh) -> Floats:
-        lanes, L, (pairs, adjoint, products) = (
-            kernel().lanes(),
-            self._plan.electrodes,
-            self._varying,
-        )
+        lanes, L = kernel().lanes(), self._plan.electrodes
+        pairs, adjoint, products = self._varying
         out, zeta = np.empty((len(sigma), self._cells + L)), np.broadcast_to(zeta, (len(sigma), L))
         work = [ffi.from_buffer(a) for a in (self._weights, self._factor, self._fields)]
         given = len(pairs), ffi.from_buffer("int32_t[]", pairs), ffi.from_buffer(products)

@@ -25,6 +25,8 @@ def _longest_border(system: System) -> float:
 def condensed(system: System, cells: Ints, sigma: Floats, zeta: Floats) -> BatchedSolver | None:
     """A solver that takes the conductivities of the ``cells``, and ignores the contacts. The other
     coefficients are these. None if it would not be faster."""
+    if not 0 < len(cells) < len(sigma) / 4 or isinstance(kernel(), str):
+        return None
     held = np.append(sigma, zeta)
     held[cells] = 0
     lower = sparse.csr_array((system.assembly @ held, (system.rows, system.columns)))
@@ -32,8 +34,7 @@ def condensed(system: System, cells: Ints, sigma: Floats, zeta: Floats) -> Batch
     own, touched = np.zeros(system.size, dtype=bool), rest.diagonal() > 0
     own[system.space.dofmap.list[cells]] = own[system.dofs :] = True
     inner, border, outer = (np.flatnonzero(m) for m in (own & ~touched, own & touched, ~own))
-    small = 0 < len(cells) < len(sigma) / 4 and len(border) < _longest_border(system)
-    if not small or isinstance(kernel(), str):
+    if len(border) >= _longest_border(system):
         return None
 
     symmetric = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}

@@ -39,10 +39,11 @@ def fits_easily(domain: Domain, degree: int, solver: str) -> bool:
     return memory(domain, degree, solver) < machine.memory() / ranks_on_this_machine() / 2
 
 
-def automatic_solver(domain: Domain, degree: int) -> str:
-    """The fastest solver that `fits_easily`."""
+def automatic_solver(domain: Domain, degree: int, *, once: bool = False) -> str:
+    """The fastest solver that `fits_easily`. If it is to solve only ``once`` or twice, the batched
+    one's analysis does not pay."""
     dofs, d = degrees_of_freedom(domain, degree), domain.dimension
-    direct = ["batched"] if dofs <= _BATCHED_UP_TO[d] else []
+    direct = ["batched"] if dofs <= _BATCHED_UP_TO[d] and not once else []
     if (d, degree) != (3, 1) or dofs < _ITERATIVE_FROM:
         direct.append("ksp")
     return next((name for name in direct if fits_easily(domain, degree, name)), "iterative")

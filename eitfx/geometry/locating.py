@@ -10,10 +10,12 @@ _TRIED = 1, 8, 64  # of the nearest midpoints, for the points that are not yet p
 
 
 class Locator:
+    """``reach`` is the distance from each cell's midpoint to its farthest corner."""
+
     def __init__(self, domain: Domain) -> None:
         corners, self._tree = domain.points[domain.cells], KDTree(domain.midpoints)
         self._first, self._inverse = corners[:, 0], np.linalg.inv(corners[:, 1:] - corners[:, :1])
-        self._reach = np.linalg.norm(corners - domain.midpoints[:, None], axis=2).max(axis=1)
+        self.reach = np.linalg.norm(corners - domain.midpoints[:, None], axis=2).max(axis=1)
 
     def weights(self, cells: Ints, x: Floats) -> Floats:
         """The barycentric coordinates of the points ``x`` in these ``cells``."""
@@ -35,6 +37,6 @@ class Locator:
             depth = self.weights(near, x[left, None]).min(axis=2)
             cells[left] = near[np.arange(len(left)), depth.argmax(axis=1)]
             inside[left] = depth.max(axis=1) > -1e-9
-            possible = (distances <= self._reach[near]).any(axis=1)
+            possible = (distances <= self.reach[near]).any(axis=1)
             left = left[~inside[left] & (possible | (count == 1))]
         return cells, inside

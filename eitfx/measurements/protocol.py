@@ -183,9 +183,8 @@ def design_matrix(protocol: Protocol) -> Floats:
 
 def readings_of(protocol: Protocol, entries: Floats) -> Floats:
     """`Protocol.readings` of the resistance matrix with these `packed` entries."""
-    R = np.zeros((protocol.electrodes,) * 2)
-    R[np.triu_indices_from(R, 1)] = entries
-    return protocol.readings(R + R.T - np.diag((R + R.T).sum(axis=1)))
+    R = unpacked(entries, protocol.electrodes)
+    return protocol.readings(R - np.diag(R.sum(axis=1)))
 
 
 def narrowed(protocol: Protocol, readings: Mask | Ints) -> Protocol:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, half_square
 from eitfx.base.fronts import behind
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
@@ -39,17 +39,17 @@ class Posterior:
         with np.errstate(all="ignore"):
             return self.residual(y)
 
+    def misfit(self, y: Floats) -> Floats:
+        return half_square(self.residual(y))
+
     def log_likelihood(self, y: Floats, sigma: Floats | None = None) -> Floats:
         return self.likelihood.log_density(self.residual(y, sigma))
 
     def linearise(self, y: Floats, along: "Directions | None" = None) -> tuple[Floats, Floats]:
         """The residuals and their Jacobians, ``(batch, rank, dimension)``; or their derivatives
         ``along`` fewer directions, which cost that much less."""
-        unknowns, system, terms = (
-            self.unknowns,
-            behind(self.model).system,
-            self.unknowns.prior.terms,
-        )
+        unknowns, system = self.unknowns, behind(self.model).system
+        terms = unknowns.prior.terms
         sigma, zeta = unknowns.conductivity(y), 1 / unknowns.impedances(y)
         fields, jacobians = behind(self.model).solver.potentials(sigma, zeta), []
         for k, potentials in enumerate(fields):
@@ -84,11 +84,10 @@ class Posterior:
         return unknowns.spread * np.hstack(columns + [by_contacts] * unknowns.contacts)
 
     def misfit_and_gradient(self, y: Floats) -> tuple[Floats, Floats]:
-        """½ ‖residual‖² and its gradient, for about two solves however many parameters there
-        are."""
+        """For about two solves, however many parameters there are."""
         solver = behind(self.model).solver
         residuals, slopes = residual_and_gradient(solver, self.unknowns, self.likelihood, y)
-        return (residuals**2).sum(axis=1) / 2, slopes
+        return half_square(residuals), slopes
 
 
 def residual_and_gradient(

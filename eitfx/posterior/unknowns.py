@@ -55,9 +55,13 @@ class Unknowns:
     def _unit_background(self) -> bool:
         return self.scaled is None and bool((self.background == 1).all())
 
-    def _typical(self, ratio: Floats, scaled: Mask) -> Floats:
+    def _factor(self, y: Floats) -> Floats:
+        """On the background of the `scaled` cells, as a column."""
+        return np.exp(self.drift * self.spread * y[:, self.prior.terms, None])
+
+    def _typical(self, ratio: Floats) -> Floats:
         """The median over those cells, as a column."""
-        filled = (self.prior.domain.volumes * scaled).cumsum()
+        filled = (self.prior.domain.volumes * np.asarray(self.scaled)).cumsum()
         cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
         return np.median(ratio[:, cells], axis=1, keepdims=True)
 
@@ -73,17 +77,16 @@ class Unknowns:
         """
         ratio = self.prior.ratio(y[:, : self.prior.terms]) / self._plain
         if self.scaled is not None and not self.pinned:
-            ratio[:, self.scaled] /= self._typical(ratio, self.scaled)
+            ratio[:, self.scaled] /= self._typical(ratio)
         return ratio
 
-    def level(self, y: Floats, scaled: Mask) -> Floats:
-        """That background in the first of the ``scaled`` cells, as a column."""
-        terms, cell = self.prior.terms, scaled.argmax()
-        level = self.background[cell] * self._plain[0, cell]
-        level = level * np.exp(self.drift * self.spread * y[:, terms, None])
+    def level(self, y: Floats) -> Floats:
+        """That background in the first of the `scaled` cells, as a column."""
+        cell = np.asarray(self.scaled).argmax()
+        level = self.background[cell] * self._plain[0, cell] * self._factor(y)
         if self.pinned:
             return level
-        return level * self._typical(self.prior.ratio(y[:, :terms]) / self._plain, scaled)
+        return level * self._typical(self.prior.ratio(y[:, : self.prior.terms]) / self._plain)
 
     def impedances(self, y: Floats) -> Floats:
         """``(batch, L)``, or ``(1, L)`` if they are known."""
@@ -97,6 +100,6 @@ class Unknowns:
         if not self._unit_background:
             sigma *= self.background
         if self.scaled is not None:
-            factor = np.exp(self.drift * self.spread * y[:, self.prior.terms, None])
+            factor = self._factor(y)
             sigma *= factor if self.scaled.all() else np.where(self.scaled, factor, 1)
         return sigma

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, half_square
 from eitfx.base.fronts import behind
 from eitfx.forward.condensed import condensed
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
@@ -62,12 +62,11 @@ class Window:
         change, logs = np.split(y - self.center, [self.outside.shape[1]], axis=1)
         curves, rates = _curves(logs)
         added = change @ self.outside.T + curves.reshape(len(y), -1) @ self.contacts.T
-        parts = self.solver, self.unknowns, self.likelihood
-        residuals, within = residual_and_gradient(*parts, y, added)
-        by_logs = ((residuals @ self.contacts).reshape(rates.shape) * rates).sum(axis=2)
-        return (residuals**2).sum(axis=1) / 2, np.hstack(
-            [within + residuals @ self.outside, by_logs]
+        residuals, within = residual_and_gradient(
+            self.solver, self.unknowns, self.likelihood, y, added
         )
+        by_logs = ((residuals @ self.contacts).reshape(rates.shape) * rates).sum(axis=2)
+        return half_square(residuals), np.hstack([within + residuals @ self.outside, by_logs])
 
 
 def window(posterior: Posterior, center: Floats, draws: Floats) -> Window | None:
@@ -101,5 +100,5 @@ def window(posterior: Posterior, center: Floats, draws: Floats) -> Window | None
     )
     effects = matrix @ outside, matrix @ contacts.reshape(len(contacts), contacts[0].size)
     made = Window(solver, inside, posterior.likelihood, center, *effects)
-    errors = made.misfit_and_gradient(draws)[0] - (posterior.residual(draws) ** 2).sum(axis=1) / 2
+    errors = made.misfit_and_gradient(draws)[0] - posterior.misfit(draws)
     return made if errors.std() < _TOLERABLE else None

@@ -59,10 +59,9 @@ class Drawn:
     def reached(self) -> Mask:
         """The cells that some object may reach into. The others are the same all over."""
         scene, domain, placed = self.scene, self.scene.domain, self.placed
-        corners = domain.points[domain.cells] - domain.midpoints[:, None]
-        margins = placed.edges + np.linalg.norm(corners, axis=2).max() / scene.unit
-        reached = np.zeros(len(corners), dtype=bool)
-        for block in np.array_split(np.arange(len(corners)), len(corners) // 1024 + 1):
+        margins = placed.edges + scene.locator.reach.max() / scene.unit
+        reached = np.zeros(count := len(domain.cells), dtype=bool)
+        for block in np.array_split(np.arange(count), count // 1024 + 1):
             near = placed.shapes.near(scene.points(domain.midpoints[block]), margins)[1]
             reached[block[near]] = True
         return reached

@@ -23,7 +23,7 @@ def nuisances(problem: Problem, sample: Sample, level: float) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if unknowns.scaled is not None:
         batches = np.array_split(y, len(y) // 64 + 1)
-        draws = np.vstack([unknowns.level(batch, unknowns.scaled) for batch in batches])
+        draws = np.vstack([unknowns.level(batch) for batch in batches])
         draws *= level_factors(len(y), problem.calibration.level_error)
         found["background"] = {key: value.item() for key, value in described(draws).items()}
     if unknowns.contacts:

@@ -15,8 +15,7 @@ from eitfx.sampling.proposals.proposal import Proposal, Target
 from eitfx.sampling.settings import Sampling
 
 _FEW_FAILURES = 0.1  # of a pilot run; with more, a part of the posterior is out of its reach
-# On a mesh with this many cells the last resort takes many minutes, so a poorer pilot run will do.
-_MANY_CELLS, _POORER = 10_000, 0.4
+_POORER = 0.4  # of a pilot run will do, where the last resort would take many minutes
 
 
 def choose_proposal(
@@ -50,7 +49,7 @@ def _automatic(
 ) -> tuple[Proposal, str]:
     """The first whose weights hold up in a pilot run, or else the last resort."""
     prior, reason = problem.posterior.unknowns.prior, "the prior has sharp edges"
-    bar = _POORER if len(prior.domain.cells) > _MANY_CELLS else 1
+    bar = _POORER if target.costly else 1
     for kind in suited:
         if kind.least_effective is None or prior.contrast.sharp:
             continue

@@ -68,7 +68,7 @@ class Walkers:
         if not guided.all():
             misfit[~guided], slope[~guided] = self._posterior.misfit_and_gradient(y[~guided])
         if judged and guided.any():
-            misfit[guided] = (self._posterior.residual(y[guided]) ** 2).sum(axis=1) / 2
+            misfit[guided] = self._posterior.misfit(y[guided])
         return misfit, slope
 
     def _evaluate(self, x: Floats, *, judged: bool = True) -> tuple[Floats, Floats, Floats]:

@@ -84,10 +84,9 @@ class Recipe:
         return notes
 
     def _model(self, domain: Domain, *, once: bool = False) -> Model:
-        """For a solve or two, the batched solver's analysis would not pay."""
         solver, z = self.settings.solver, self._contact_impedance
-        kind = automatic_solver(domain, solver.degree) if solver.kind == "auto" else None
-        kind = "ksp" if once and kind == "batched" else solver.kind
+        if (kind := solver.kind) == "auto" and once:
+            kind = automatic_solver(domain, solver.degree, once=True)
         return Model(
             domain, z, degree=solver.degree, solver=kind, petsc_options=solver.petsc_options
         )
@@ -152,6 +151,7 @@ class Recipe:
             self._locate(name), self._protocols(), electrodes=self.domain.electrodes, **options
         )
 
+    @cached_property
     def _reference(self) -> Measurements | None:
         """It is in the data's file unless it has one of its own, and is read like the data unless
         it has keys of its own. The data's frames never count, nor another file's variable."""
@@ -175,7 +175,7 @@ class Recipe:
         """The data and the reference: from their files, or else simulated on a finer mesh, and
         then the truth on the study's mesh too."""
         stage("Reading")
-        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
+        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference
         if section.file:
             return self._read(section.file, section.given()), reference, None
         if phantom is None:
@@ -190,7 +190,7 @@ class Recipe:
 
     def _recording(self) -> tuple[Recording, Measurements | None]:
         """From the data's file, or else the phantom swinging; and the reference."""
-        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference()
+        section, phantom, reference = self.settings.data, self.settings.phantom, self._reference
         if section.file:
             wanted = {"variable", "frequency", "magnitudes", "first_electrode", "rate"}
             options = {key: value for key, value in section.given().items() if key in wanted}
@@ -245,7 +245,7 @@ class Recipe:
             protocol, referred = data.protocol, reference is not None
         else:
             protocol = self._protocols(schema.Protocol())[0]
-            referred = bool(s.data.reference or (s.phantom and s.phantom.reference))
+            referred = bool(self._reference or (s.phantom and s.phantom.reference))
         stated = all_stated(self._noise, self._contact_impedance, reference=referred)
         require_room(protocol, stated=stated)
 

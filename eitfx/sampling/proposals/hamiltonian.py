@@ -20,7 +20,7 @@ from eitfx.sampling.proposals.proposal import STEPS, Chains, Proposal, Target
 from eitfx.sampling.traces import short_chains
 
 _CHAINS = _DRAWS = 8
-_ABREAST, _MANY_CELLS = 4, 10_000  # blocks at a time, unless each solve is costly anyway
+_ABREAST = 4  # blocks at a time, unless each solve is costly anyway
 _RUNS = 2  # of annealing, for each explanation
 _TURN = 2.0  # the length of a trajectory; a quarter turn would forget a Gaussian's start
 # Draws of a pilot's chain. It is the least of many noisy figures, and so errs on the low side.
@@ -43,6 +43,10 @@ class _Pool:
 
 def _count(step: float) -> int:
     return min(math.ceil(_TURN / step), _MOST_COUNT)
+
+
+def _particles(runs: Sequence[Annealed]) -> Floats:
+    return np.vstack([run.y for run in runs])
 
 
 def _effective(path: list[Floats]) -> float:
@@ -68,16 +72,13 @@ class Hamiltonian(Proposal):
         shares = softmax([logsumexp([run.evidence for run in group]) for group in groups])
         kept = np.flatnonzero(shares > _NEGLIGIBLE)
         self._shares = shares[kept] / shares[kept].sum()
-        starts = {k: np.vstack([run.y for run in groups[k]]) for k in kept.tolist()}
-        self._frames = [self._frame(y, groups[k], every[k].free) for k, y in starts.items()]
+        self._frames = [self._frame(groups[k], every[k].free) for k in kept]
+        starts = [_particles(groups[k]) for k in kept]
         self._pools = worked(
-            "Tuning the chains",
-            lambda k: self._pool(k, starts[kept[k]], minor=shares[kept[k]] < _MINOR),
-            range(len(kept)),
-            target.comm,
+            "Tuning the chains", lambda k: self._pool(k, starts[k]), range(len(kept)), target.comm
         )
-        cheap = len(target.posterior.model.domain.cells) < _MANY_CELLS
-        self.abreast = _ABREAST if cheap or any(frame.guide for frame in self._frames) else 1
+        guided = any(frame.guide for frame in self._frames)
+        self.abreast = 1 if target.costly and not guided else _ABREAST
         self._steps = np.array([pool.step for pool in self._pools])
         self._length = max(pool.length for pool in self._pools)
 
@@ -97,14 +98,15 @@ class Hamiltonian(Proposal):
     def _rng(self, *task: int) -> np.random.Generator:
         return np.random.default_rng([self.target.seed, 4, *task])
 
-    def _frame(self, y: Floats, runs: tuple[Annealed, ...], free: Ints) -> Frame:
-        """About the particles ``y``, in the runs' mean metric."""
+    def _frame(self, runs: Sequence[Annealed], free: Ints) -> Frame:
+        """About the runs' particles, in their mean metric."""
+        y = _particles(runs)
         center = y[0].copy()
         center[free] = y[:, free].mean(axis=0)
         frame = Frame.of(center, free, _LOOSER * np.mean([run.curvature for run in runs], axis=0))
         return replace(frame, guide=window(self.target.posterior, center, y))
 
-    def _pool(self, k: int, y: Floats, *, minor: bool) -> _Pool:
+    def _pool(self, k: int, y: Floats) -> _Pool:
         """Adapt the step, and go on until the chains have mixed."""
         posterior, rng, frame = self.target.posterior, self._rng(k, _RUNS), self._frames[k]
         walkers = Walkers(posterior, [frame], np.zeros(len(y), dtype=int), frame.standard(y))
@@ -117,7 +119,8 @@ class Hamiltonian(Proposal):
             path.append(walkers.y[:, frame.free])
             traits.append(posterior.unknowns.prior.contrast.traits(walkers.y))
             length += count
-            if minor or (len(path) >= _DRAWS // 2 and _effective(traits) > _EFFECTIVE):
+            mixed = len(path) >= _DRAWS // 2 and _effective(traits) > _EFFECTIVE
+            if mixed or self._shares[k] < _MINOR:
                 break
         return _Pool(np.vstack(path[len(path) // 2 :]), step, length)
 

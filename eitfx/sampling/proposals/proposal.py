@@ -13,6 +13,7 @@ from eitfx.posterior.posterior import Posterior
 from eitfx.priors.laws import LAWS, Law
 
 STEPS = 2400  # the default of a target's
+_MANY_CELLS = 10_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Target:
     seed: int
     comm: MPI.Intracomm
     explanations: tuple[Explanation, ...] = ()
+
+    @property
+    def costly(self) -> bool:
+        """Whether the solves outweigh all else that a sampler does."""
+        return len(self.posterior.model.domain.cells) > _MANY_CELLS
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, half_square
 from eitfx.base.progress import worked
 from eitfx.posterior.mode import descend
 from eitfx.posterior.posterior import Posterior
@@ -48,7 +48,7 @@ class Tempered(Proposal):
 
     def _energy(self, y: Floats) -> Floats:
         """Minus the log-posterior."""
-        return (self._posterior.trial_residual(y) ** 2).sum(axis=1) / 2 + self._law.energy(y)
+        return half_square(self._posterior.trial_residual(y)) + self._law.energy(y)
 
     def _ladder(self) -> list[Posterior]:
         """Posteriors under less and less added noise, and with sharper and sharper edges."""
