@@ -41,10 +41,8 @@ def measure(path, solver):
         began = time.perf_counter()
         model.resistance(sigma)
         times.append((time.perf_counter() - began) / batch)
-    peak, chosen = (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        automatic_solver(domain, 1),
-    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    chosen = automatic_solver(domain, 1)
     name = solver + " (auto)" * (solver == chosen)
     estimate = memory(domain, 1, solver) / 2**20
     print(

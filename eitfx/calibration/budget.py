@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from eitfx.calibration.sources.source import Source
+from eitfx.calibration.sources.white import ABSOLUTE
 
-_QUIETER = "A larger current, or averaging more frames, would lower it."
 _UNEXPLAINED = (
     "Every model is given an error of 1 or 2% of the signal, and a better instrument will not "
     "lower that. If the fit needs more, check the geometry and the prior."
@@ -73,7 +73,7 @@ def error_budget(noise: NoiseBudget | None, model: ModelBudget | None) -> list[E
     ]
     if rest := noise_share * (1 - sum(item.share for item in noise.items) if noise else 1):
         entries.append(
-            Entry("least noise" if noise else "stated noise", None, float(rest), _QUIETER)
+            Entry("least noise" if noise else "stated noise", None, float(rest), ABSOLUTE.advice)
         )
     if model:
         entries.append(Entry("unexplained", model.excess, model.unexplained_share, _UNEXPLAINED))

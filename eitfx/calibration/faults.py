@@ -124,9 +124,8 @@ def _suspects(groups: dict[str, Mask], fit: LinearFit) -> Iterator[tuple[float, 
         drops = np.array([drop(np.flatnonzero(masks[k])) for k in tested])
         wild = _stand_out(drops / sizes[tested], int(sizes[tested].min()), WILD_GROUP, least)
         # ... or in the one way that its gain or its contact would make them.
-        columns = (fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected)[
-            tested
-        ]
+        every = fit.contacts.T if kind == "electrode" else _BAD_GAIN * masks * fit.expected
+        columns = every[tested]
         precision = np.array([column @ inverse.times(column) for column in columns]).clip(1e-12)
         amounts = columns @ alpha / precision
         amounts -= np.median(amounts)

@@ -39,11 +39,9 @@ class Fit:
 
 def measure_fit(tuned: Tuned, c: Calibration, instrument: Likelihood) -> Fit:
     """``instrument`` is the likelihood without the model's errors."""
-    posterior, mode, excess = (
-        tuned.posterior,
-        tuned.mode,
-        tuned.budget.excess if tuned.budget else 0,
-    )
+    posterior = tuned.posterior
+    mode = tuned.mode
+    excess = tuned.budget.excess if tuned.budget else 0
     likelihood, r, voltages = posterior.likelihood, mode.residual, c.data.voltages
     # What a conductivity could explain is tested by itself too: redundancy would dilute it.
     tests = [(r @ r + likelihood.remainder, len(r) + likelihood.redundancy), (r @ r, len(r))]

@@ -147,9 +147,8 @@ def _is_reversed(data: Measurements, expected: Floats) -> bool:
     if _far_better(distance(-voltages, expected), claimed):
         if behind(data).signs is Signs.UP_TO_POLARITY:
             return True
-        magnitudes = "; or for magnitudes, set [data] magnitudes = true" * bool(
-            (expected < 0).all()
-        )
+        negative = bool((expected < 0).all())
+        magnitudes = "; or for magnitudes, set [data] magnitudes = true" * negative
         raise InputError(
             "the voltages have the opposite polarity; current is positive into the body and a "
             f"reading is plus − minus, so negate the voltages{magnitudes}"

@@ -143,12 +143,8 @@ def tune(
     contested = stage.better.better is not None and not literal
     held: Sizes | None = None
     for count, edge in enumerate((*edges, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
-        better, body, errors, corrected = (
-            stage.better,
-            stage.body,
-            stage.errors,
-            stage.weights or {},
-        )
+        better, body = stage.better, stage.body
+        errors, corrected = stage.errors, stage.weights or {}
         shift = np.zeros(floored.matrix.shape[1]) if body.offset is None else body.offset
         shift = shift - linear_effect(errors, better.base)
         current = replace(raw, model=better.model, likelihood=floored.corrected(shift))

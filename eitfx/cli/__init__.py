@@ -25,10 +25,8 @@ def main(argv: Sequence[str]) -> int:
     """Exit status: 0 done, 2 bad input, 1 anything else. A study's spelling is checked before the
     libraries are loaded, unless this is one of several ranks."""
     arguments = parser().parse_args(argv)
-    if "study" in arguments and not os.environ.keys() & {
-        *startup.RANK_VARIABLES,
-        "EITFX_TRACEBACK",
-    }:
+    later = os.environ.keys() & {*startup.RANK_VARIABLES, "EITFX_TRACEBACK"}
+    if "study" in arguments and not later:
         try:
             overrides = overrides_of(arguments)
             with located(arguments.study):

@@ -70,11 +70,9 @@ def parser() -> argparse.ArgumentParser:
         "--first-electrode", type=int, choices=(0, 1), default=1, help="in a long table"
     )
     mesh, simulate = command("mesh", "FILE.msh"), command("simulate", "FILE.csv")
-    reconstruct, series, convergence = (
-        command("reconstruct", "DIR"),
-        command("series", "DIR"),
-        command("convergence", "DIR"),
-    )
+    reconstruct = command("reconstruct", "DIR")
+    series = command("series", "DIR")
+    convergence = command("convergence", "DIR")
     for sub in (mesh, simulate, reconstruct, series, convergence):
         sub.add_argument("study", type=Path, metavar="STUDY", help="a TOML file")
     for sub in (demo, mesh, simulate, reconstruct, series, convergence):

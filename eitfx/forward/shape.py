@@ -38,9 +38,8 @@ def shape_jacobian(
     inverse = np.linalg.inv(x[cells[:, 1:]] - x[cells[:, :1]])
     roots = np.sqrt(np.outer(sigma * cell_volumes(x, cells), weights / np.sum(weights)))
     # Each electrode's field at each node of each cell, (cells, nodes, d, L).
-    fields = (roots[..., None, None] * inverse[:, None] @ slopes) @ potentials[
-        system.space.dofmap.list
-    ][:, None]
+    local = potentials[system.space.dofmap.list][:, None]
+    fields = (roots[..., None, None] * inverse[:, None] @ slopes) @ local
 
     by_area = contact_jacobian(system, potentials) / z
     facets = np.concatenate(electrodes := electrode_facets(domain))

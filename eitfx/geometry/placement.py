@@ -9,6 +9,17 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_count
 
 
+def require_centers(centers: Floats, count: int | None) -> None:
+    """One for each electrode, if their ``count`` is given."""
+    if count not in (None, len(centers)):
+        raise InputError(
+            f"{len(centers)} positions are given for {count} electrodes; give one each"
+        )
+    require_count("the number of electrodes", len(centers), 2, limits.ELECTRODES)
+    if not np.isfinite(centers).all():
+        raise InputError("an electrode's position is not a finite number; correct it")
+
+
 def place(
     count: int | None,
     width: float | Sequence[float] | None,
@@ -18,19 +29,13 @@ def place(
     centers: Floats | None,
 ) -> Floats:
     """Where each electrode starts and ends, ``(count, 2)``, as shares of the perimeter."""
-    if centers is not None and count not in (None, len(centers)):
-        raise InputError(
-            f"{len(centers)} positions are given for {count} electrodes; give one each"
-        )
     if centers is None:
         if count is None:
             raise InputError("give the number of electrodes, or their positions")
         require_count("the number of electrodes", count, 2, limits.ELECTRODES)
         centers = first + np.arange(count) / (-count if clockwise else count)
+    require_centers(centers, count)
     count = len(centers)
-    require_count("the number of electrodes", count, 2, limits.ELECTRODES)
-    if not np.isfinite(centers).all():
-        raise InputError("an electrode's position is not a finite number; correct it")
     widths = np.asarray(perimeter / (2 * count) if width is None else width, dtype=float)
     if widths.shape not in ((), (count,)):
         raise InputError(f"{widths.size} widths are given; give one, or {count}")

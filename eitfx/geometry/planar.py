@@ -140,10 +140,8 @@ def outline(
 
     first = 0.0
     if first_angle is not None:
-        ray, seen = (
-            np.exp(1j * np.radians(first_angle)),
-            z - wedges @ (2 * z + sides) / (3 * wedges.sum()),
-        )
+        ray = np.exp(1j * np.radians(first_angle))
+        seen = z - wedges @ (2 * z + sides) / (3 * wedges.sum())
         with np.errstate(all="ignore"):
             along = _cross(seen, ray) / _cross(ray, sides)
             reach = np.where(

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from eitfx.base.arrays import Ints
-from eitfx.geometry.raw import Group, RawMesh, number_rows
+from eitfx.geometry.raw import Group, RawMesh, facets_of, number_rows
 
 _SHARE = 0.1  # of each edge at the point; other electrodes then cannot tell the patch from it
 
 
 def boundary_facets(cells: Ints) -> Ints:
-    sides = np.concatenate([np.delete(cells, k, axis=1) for k in range(cells.shape[1])])
+    sides = facets_of(cells)
     numbers = number_rows(sides)
     return sides[np.bincount(numbers)[numbers] == 1]
 

@@ -59,6 +59,11 @@ def number_rows(rows: Ints) -> Ints:
     return numbers
 
 
+def facets_of(cells: Ints) -> Ints:
+    """Those between two cells stand twice."""
+    return np.concatenate([np.delete(cells, k, axis=1) for k in range(cells.shape[1])])
+
+
 def pick_electrodes(raw: RawMesh, tags: Sequence[int] | None) -> list[Group]:
     """The facet groups that are electrodes, in order: by ``tags``, by name, or else by tag."""
     groups = {group.tag: group for group in raw.facet_groups}
@@ -168,7 +173,7 @@ def _check_cells(points: Floats, cells: Ints) -> None:
 
 
 def _check_electrodes(points: Floats, cells: Ints, electrodes: Sequence[Group]) -> None:
-    sides = np.concatenate([np.delete(cells, k, axis=1) for k in range(cells.shape[1])])
+    sides = facets_of(cells)
     numbers = number_rows(np.concatenate([sides, *(group.members for group in electrodes)]))
     neighbours = np.bincount(numbers[: len(sides)], minlength=numbers.max() + 1)
     if neighbours.max() > 2:

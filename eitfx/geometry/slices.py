@@ -19,8 +19,10 @@ class Slice:
     electrodes: Floats
 
 
-def electrode_centers(domain: Domain) -> Floats:
-    return np.array([domain.points[np.unique(f)].mean(axis=0) for f in electrode_facets(domain)])
+def electrode_centers(domain: Domain, points: Floats | None = None) -> Floats:
+    """With the mesh at its own ``points``, or at these."""
+    x = domain.points if points is None else points
+    return np.array([x[np.unique(facets)].mean(axis=0) for facets in electrode_facets(domain)])
 
 
 def cut(domain: Domain, through: Floats, axes: Floats, count: int) -> Slice:

@@ -11,6 +11,7 @@ from eitfx.base.arrays import Floats
 from eitfx.base.errors import InputError, require_count, require_positive
 from eitfx.geometry.domain import Domain
 from eitfx.geometry.mesher import gmsh_mesh
+from eitfx.geometry.placement import require_centers
 from eitfx.geometry.sizing import Shape
 from eitfx.geometry.wall import at_positions, in_rings, staggered
 
@@ -110,12 +111,7 @@ def _centers(positions: ArrayLike, count: int | None) -> Floats:
     if np.shape(np.array(positions, dtype=object))[1:] != (3,):
         raise InputError("give positions as a list of points [x, y, z]")
     centers = np.array(positions, dtype=float)
-    if count not in (None, len(centers)):
-        raise InputError(
-            f"{len(centers)} positions are given for {count} electrodes; give one each"
-        )
-    if not np.isfinite(centers).all():
-        raise InputError("an electrode's position is not a finite number; correct it")
+    require_centers(centers, count)
     return centers
 
 

@@ -91,7 +91,6 @@ def at_positions(
     radius: float, height: float, centers: Floats, sides: tuple[float, float], round_: bool
 ) -> Layout:
     """Each electrode is on the surface that is nearest to its centre."""
-    require_count("the number of electrodes", len(centers), 2, limits.ELECTRODES)
     (width, tall), (x, y, z) = sides, centers.T
     angles, arc = np.arctan2(y, x), _arc(width, radius, round_)
     gaps = np.abs([np.hypot(x, y) - radius, z, z - height])

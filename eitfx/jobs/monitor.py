@@ -127,10 +127,8 @@ class Monitor:
         row = np.full(len(protocol := recording.protocol), np.nan)
         if isinstance(voltages, Measurements):
             its = voltages.protocol
-            ours = np.vstack([protocol.currents, protocol.probes])
-            if ours.shape != (
-                theirs := np.vstack([its.currents, its.probes])
-            ).shape or not np.allclose(ours, theirs):
+            ours, theirs = (np.vstack([p.currents, p.probes]) for p in (protocol, its))
+            if ours.shape != theirs.shape or not np.allclose(ours, theirs):
                 raise InputError("the frame has another protocol than the recording; use that one")
             row[slice(None) if its is protocol else places(its, protocol)] = voltages.voltages
         elif voltages is not None:

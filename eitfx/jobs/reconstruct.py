@@ -66,7 +66,7 @@ def reconstruct(
             posteriors go into ``summary["quantities"]``.
         level: The probability between the arrays ``lower`` and ``upper``.
         threshold: An inclusion differs from the background by more than this factor. By default
-            1.5 to 3, more if a smooth image has a strong object.
+            1.5 to 3 in a smooth image, more if it has a strong object; and 1.1 to 1.5 for objects.
         pixels: Also give the arrays on a grid with this many pixels a side.
         checkpoint: A file in which progress is kept, and from which it is resumed.
         overwrite: Start afresh, and do not refuse, if the checkpoint is from other inputs.

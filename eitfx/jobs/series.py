@@ -168,10 +168,8 @@ def write_numbers(tracked: Tracked, folder: Path) -> dict[str, Any]:
 
 
 def _require_space(folder: Path, inputs: Inputs) -> None:
-    needed, free = (
-        8 * len(inputs.at) * len(inputs.model.domain.cells),
-        shutil.disk_usage(folder).free,
-    )
+    needed = 8 * len(inputs.at) * len(inputs.model.domain.cells)
+    free = shutil.disk_usage(folder).free
     if needed > free:
         raise InputError(
             f"{folder}: the series takes {needed / 1e9:.1f} GB, and {free / 1e9:.1f} are free; use "

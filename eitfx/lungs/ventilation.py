@@ -44,9 +44,8 @@ class _Chest:
         near = np.linalg.norm(domain.midpoints - front, axis=1).argmin()
         corners, fitted = domain.cells[np.append(cells, near)], better.start.points
         wobble = better.wobble([better.play], corners).mean(axis=1)
-        x = np.vstack([view.centers[view.cells >= 0], front]) + (fitted - domain.points)[
-            corners
-        ].mean(1)
+        moves = (fitted - domain.points)[corners].mean(axis=1)
+        x = np.vstack([view.centers[view.cells >= 0], front]) + moves
         x = x + (wobble @ rng.standard_normal((wobble.shape[-1], _DRAWS))).transpose(2, 0, 1)
         new, old = (
             np.linalg.det(p[corners[:-1, 1:]] - p[corners[:-1, :1]])
@@ -59,9 +58,8 @@ class _Chest:
         z -= np.average(z[:, :-1], 1, self._areas)[:, None]
         z = z[:, :-1] * 1j / z[:, -1:]
         reach = np.ptp(z.imag, axis=1, keepdims=True)
-        self._depths = 0.5 + (z.imag.max(axis=1, keepdims=True) - reach / 2 - z.imag) / reach * (
-            1 - 1 / _PIXELS
-        )
+        middle = z.imag.max(axis=1, keepdims=True) - reach / 2
+        self._depths = 0.5 + (middle - z.imag) / reach * (1 - 1 / _PIXELS)
         self._right, self._inside = z.real < 0, view.cells >= 0
 
     def width(self, s: Floats, v: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eitfx.base.arrays import Floats, Ints
+from eitfx.base.arrays import Floats, Ints, rms
 from eitfx.base.errors import InputError, require_positive
 
 
@@ -32,7 +32,7 @@ class Noise:
 
 def covariance_of(noise: Noise, voltages: Floats) -> Floats:
     """Γ for these readings: the variances, or a matrix if there are correlations."""
-    size = np.maximum(abs(voltages), 1e-3 * np.sqrt(np.mean(voltages**2)))
+    size = np.maximum(abs(voltages), 1e-3 * rms(voltages))
     variances = (noise.variance or 0) + ((noise.relative or 0) * size) ** 2
     if noise.covariance is None:
         return variances

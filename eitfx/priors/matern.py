@@ -1,4 +1,4 @@
-"""The default prior: a log-Gaussian field."""
+"""The smooth prior: a log-Gaussian field."""
 
 import math
 from collections.abc import Callable, Sequence

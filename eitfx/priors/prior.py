@@ -28,7 +28,7 @@ class Prior:
         background: Anything that `Domain.values` takes. Where it is left out (None, NaN, or a
             region that is not listed) one value is estimated from the data. The exception is the
             paper's setting: with the contact impedances and the noise given and no reference
-            measurement, it is 1, unless the prior is a `GaussianPrior` or an `InclusionPrior`.
+            measurement, it is 1 for this class, a `BasisPrior` and a `SinePrior`.
         known: Names of regions that are held at their background.
     """
 

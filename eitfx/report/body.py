@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import electrode_facets
 from eitfx.geometry.points import boundary_facets
+from eitfx.geometry.slices import electrode_centers
 from eitfx.report.banner import banner, stamp
 from eitfx.report.png import write_png
 from eitfx.results.result import Result
@@ -24,7 +25,7 @@ def draw_body(result: Result, fitted: Floats, path: Path) -> None:
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
         for (name, colour), points in zip(_COLOURS.items(), (domain.points, fitted), strict=True):
             x = points[:, view]
-            centres = np.array([x[np.unique(facets)].mean(axis=0) for facets in electrodes])
+            centres = electrode_centers(domain, x)
             axes.plot(*centres.T, "o", color=colour, markersize=4, label=name)
             if domain.dimension == 2:
                 for facets, width in (

@@ -55,13 +55,8 @@ def write_page(
     path: Path, body: str, summary: Mapping[str, Any], grounds: str, **parts: str
 ) -> None:
     """The verdict with its doubts or ``grounds``, the template ``body``, and the settings."""
-    s, frame, inner = (
-        summary,
-        *(
-            Path(__file__).with_name(name).read_text(encoding="utf-8")
-            for name in ("frame.html", body)
-        ),
-    )
+    s, here = summary, Path(__file__).parent
+    frame, inner = ((here / name).read_text(encoding="utf-8") for name in ("frame.html", body))
     page = Template(frame.replace("$body\n", inner)).substitute(
         parts,
         mood="trusted" if s["trusted"] else "doubted",

@@ -9,6 +9,7 @@ import pyvista
 
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import Domain, electrode_facets
+from eitfx.geometry.slices import electrode_centers
 from eitfx.report.canvas import drawn_points, grid
 from eitfx.report.edges import Edges
 from eitfx.report.scales import Scale
@@ -45,10 +46,7 @@ def _paint(
 
 @lru_cache(1)
 def _centers(domain: Domain) -> Floats:
-    points = drawn_points(domain)
-    centers = np.array(
-        [points[np.unique(facets)].mean(axis=0) for facets in electrode_facets(domain)]
-    )
+    centers = electrode_centers(domain, drawn_points(domain))
     return np.pad(centers, ((0, 0), (0, 3 - domain.dimension)))
 
 

@@ -92,8 +92,9 @@ def _found(outcome: Outcome, objects: Objects) -> dict[str, Any]:
 
 
 def _possible(objects: Objects) -> list[str]:
+    also = " also" * any(each["probability"] > 0.5 for each in objects)
     return [
-        f"With probability {each['probability']:.0%} there is also a {each['kind']} object near "
+        f"With probability {each['probability']:.0%} there is{also} a {each['kind']} object near "
         f"({', '.join(f'{x:.3g}' for x in each['center']['mean'])})."
         for each in objects
         if each["probability"] <= 0.5

@@ -116,11 +116,9 @@ class Recipe:
     ) -> list[Measurements]:
         if self._contact_impedance is None:
             raise InputError("simulating needs [electrodes] contact_impedance; add it")
-        model, protocol, seed = (
-            self._model(domain, once=once),
-            self._protocols(schema.Protocol())[0],
-            self.settings.noise.seed,
-        )
+        model = self._model(domain, once=once)
+        protocol = self._protocols(schema.Protocol())[0]
+        seed = self.settings.noise.seed
         return [
             simulate(
                 model,

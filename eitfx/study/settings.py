@@ -99,10 +99,8 @@ def _sections(annotation: Any) -> Iterator[type[Section]]:
 
 
 def _explain(fault: Wrong, text: str, overrides: Mapping[str, object]) -> str:
-    names, place = (
-        [name for name in fault.place if isinstance(name, str)],
-        ".".join(map(str, fault.place)),
-    )
+    names = [name for name in fault.place if isinstance(name, str)]
+    place = ".".join(map(str, fault.place))
     start = max(text.find(f"[{names[0]}"), 0)
     found = re.compile(rf"^[ \t]*\[*{re.escape(key := names[-1])}\b", re.M).search(text, start)
     if found and ".".join(names) not in overrides and not isinstance(fault, Missing):

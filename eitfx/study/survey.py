@@ -85,10 +85,8 @@ def _each[Given: (Context, Options)](
     try:
         yield describe(given)
     except Several as several:
-        choices, failures = (
-            several.choices[: _MOST_LOOKED_AT if several.key == "variable" else 1],
-            [],
-        )
+        choices = several.choices[: _MOST_LOOKED_AT if several.key == "variable" else 1]
+        failures = []
         for choice in choices:
             try:
                 yield from _each(describe, replace(given, **{several.key: choice}))  # type: ignore[arg-type]

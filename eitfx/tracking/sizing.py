@@ -58,9 +58,8 @@ def size_errors(linear: Linear, noise: Floats, signals: Floats) -> Sizes:
     seen = _seen(linear, noise + errors)
 
     def share(shape: Floats) -> float:
-        return float(np.linalg.norm(seen @ shape if shape.ndim == 2 else seen * shape) ** 2) / len(
-            seen
-        )
+        whitened = seen @ shape if shape.ndim == 2 else seen * shape
+        return float(np.linalg.norm(whitened) ** 2) / len(seen)
 
     items = tuple(
         Item(s, size, share(size * every[s.name]))

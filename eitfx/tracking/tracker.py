@@ -48,12 +48,8 @@ class Tracker:
     def __init__(
         self, linear: Linear, noise: Floats, sizes: Sizes, repeats: int, curves: Floats
     ) -> None:
-        self.linear, self.sizes, self.cells, self._repeats = (
-            linear,
-            sizes,
-            len(linear.basis),
-            repeats,
-        )
+        self.linear, self.sizes = linear, sizes
+        self.cells, self._repeats = len(linear.basis), repeats
         self.basis = np.vstack([linear.basis, curves @ linear.basis]) * sizes.scales
         J = linear.jacobian * sizes.scales
         white = whitener(noise)

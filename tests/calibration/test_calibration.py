@@ -141,10 +141,8 @@ def test_mistaken_references_are_doubted(tank, measure):
 def test_a_level_that_the_reference_leaves_open_is_in_the_intervals(electrodes, measure):
     """Both ways, the conductivity and the contact impedances can partly stand in for each other."""
     tank, noise = eitfx.disk(1.0, electrodes=electrodes, refinement=0.6), eitfx.Noise(relative=2e-3)
-    model, protocol = (
-        eitfx.Model(tank.refined(), 0.003),
-        eitfx.Protocol.named(electrodes, "adjacent", measure),
-    )
+    model = eitfx.Model(tank.refined(), 0.003)
+    protocol = eitfx.Protocol.named(electrodes, "adjacent", measure)
     result = reconstruct(
         tank, *(eitfx.simulate(model, protocol, 1.0, noise=noise, seed=k) for k in (0, 1))
     )

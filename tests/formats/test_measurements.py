@@ -298,10 +298,8 @@ def test_damage_gives_a_result_or_a_message(save, tmp_path):
     save(path := tmp_path / "data")
     whole, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
     for _ in range(150):
-        start, junk = (
-            rng.integers(len(whole)),
-            rng.choice([b"", b",", b"\n", b'"', b"9e99", b"\xff"]),
-        )
+        start = rng.integers(len(whole))
+        junk = rng.choice([b"", b",", b"\n", b'"', b"9e99", b"\xff"])
         path.write_bytes(whole[:start] + junk + whole[start + rng.choice([0, 1, 9, 10**6]) :])
         try:
             assert np.isfinite(eitfx.read_measurements(path).voltages).all()

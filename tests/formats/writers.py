@@ -112,10 +112,8 @@ def hdf5(path, resistances, hertz=(1e4,), names=None, part="Real", sets=("DS1",)
     with h5py.File(path, "w") as file:
         file["VERSION"] = [2023.4]
         for group in (file.create_group(f"data/{name}") for name in sets):
-            group[f"Meas.V.{part}"], group["Time.Frame"] = (
-                volts,
-                10**12 + 50 * np.arange(len(volts)),
-            )
+            group[f"Meas.V.{part}"] = volts
+            group["Time.Frame"] = 10**12 + 50 * np.arange(len(volts))
             group["protocol/Stim.I.freq(Hz)"] = np.repeat(hertz, 208)
             for k, name in enumerate(names or [f"{k:02}" for k in range(1, 17)]):
                 group[f"protocol/Stim.I.{name}(A)"] = 0.002 * ROTATING.currents[injection, k]

@@ -91,11 +91,9 @@ def test_an_extruded_domain(small):
 
 
 def test_full_height_electrodes_converge_to_the_2d_continuum():
-    exact, height, levels = (
-        eitfx.read_measurements(REFERENCE / "continuum-homogeneous.csv"),
-        2.0,
-        [0.5, 1, 2],
-    )
+    exact = eitfx.read_measurements(REFERENCE / "continuum-homogeneous.csv")
+    height = 2.0
+    levels = [0.5, 1, 2]
     errors = []
     for refinement in levels:
         tank = eitfx.cylinder(

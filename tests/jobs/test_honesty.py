@@ -49,10 +49,8 @@ def test_coverage_of_piecewise_constant_phantoms(model):
     reference, hits, inside = eitfx.simulate(fine, STAR, 1.0, noise=noise, seed=99), [], []
     for k in range(20):
         phantom = ball(rng.uniform(-6, 6, 2), rng.uniform(2.5, 4.5), rng.choice([0.2, 0.5, 2, 5]))
-        data, truth = (
-            eitfx.simulate(fine, STAR, phantom, noise=noise, seed=k),
-            domain.values(phantom),
-        )
+        data = eitfx.simulate(fine, STAR, phantom, noise=noise, seed=k)
+        truth = domain.values(phantom)
         options = {"prior": prior, "noise": noise, "sampling": eitfx.Sampling(nodes=16)}
         hits.append(covered(eitfx.reconstruct(model, data, reference=reference, **options), truth))
         inside.append(truth != 1)

@@ -69,10 +69,8 @@ def test_a_window_agrees_to_first_order_and_has_its_own_gradient(tank):
 
 def test_a_window_that_is_too_large_or_untrue_is_not_made(tank):
     posterior, y = tank
-    scene, noise = (
-        posterior.unknowns.prior.scene,
-        np.random.default_rng(0).normal(size=(32, len(y))),
-    )
+    scene = posterior.unknowns.prior.scene
+    noise = np.random.default_rng(0).normal(size=(32, len(y)))
     roaming = np.isin(np.arange(len(y)), scene.own(y)[:2])
     assert window(posterior, y, y + noise * roaming) is None
     assert window(posterior, y, y + noise * (np.arange(len(y)) >= scene.terms)) is None

@@ -131,10 +131,8 @@ def test_the_glass_makes_one_lap(public_data, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("with_reference", [True, False])
 def test_the_rod_goes_round_almost_three_times(with_reference, public_data, tmp_path):
-    file, protocol = (
-        public_data / "iirc" / "iirc_data_2006.mat",
-        eitfx.Protocol.named(16, "adjacent", "adjacent"),
-    )
+    file = public_data / "iirc" / "iirc_data_2006.mat"
+    protocol = eitfx.Protocol.named(16, "adjacent", "adjacent")
     water = eitfx.read_measurements(file, protocol, variable="v_reference")
     recording = eitfx.read_recording(file, protocol, variable="v_rotate")
     model = eitfx.Model(eitfx.disk(10.0, electrodes=16, width=0.9))

@@ -116,10 +116,8 @@ def test_other_vectors(vector, experiment, disk):
 @pytest.mark.parametrize("proposal", ["prior", "auto"])
 def test_one_parameter_against_quadrature(proposal, experiment, disk):
     """Evidence, moments, quantiles and a quantity, with correlated noise and unknown grounds."""
-    prior, data = (
-        eitfx.SinePrior(disk, terms=1),
-        eitfx.read_measurements(REFERENCE / "experiment1.csv"),
-    )
+    prior = eitfx.SinePrior(disk, terms=1)
+    data = eitfx.read_measurements(REFERENCE / "experiment1.csv")
     gamma = 0.02 * 0.5 ** abs(np.subtract.outer(np.arange(240), np.arange(240)))
     y = (np.arange(2000) + 0.5) / 2000 - 0.5
     sigma = prior.conductivity(y[:, None])

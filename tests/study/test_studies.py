@@ -64,10 +64,8 @@ def test_a_study_from_windows(encoding, study, tmp_path):
 def test_damaged_studies_give_settings_or_a_message(study):
     rng, refused = np.random.default_rng(0), 0
     for _ in range(300):
-        start, junk = (
-            rng.integers(len(STUDY)),
-            rng.choice(["", "[", "=", '"', "\n", ".", "[]", "-"]),
-        )
+        start = rng.integers(len(STUDY))
+        junk = rng.choice(["", "[", "=", '"', "\n", ".", "[]", "-"])
         try:
             eitfx.Study(study(STUDY[:start] + junk + STUDY[start + rng.integers(4) :]))
         except eitfx.InputError as error:

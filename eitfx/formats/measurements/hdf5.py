@@ -54,10 +54,8 @@ def _patterns(group: h5py.Group, wired: list[int]) -> tuple[Floats, Floats, int]
     if not all(columns.values()) or len(names) > 4 * limits.ELECTRODES:
         raise InputError("its protocol lacks Stim.I or Meas.V for the electrodes; export it again")
     first = [name for name in dict.fromkeys(map(str, wired)) if name in names] or names
-    order, zero = (
-        [*first, *(n for n in names if n not in first)],
-        0 * next(iter(columns["Stim.I"].values())),
-    )
+    order = [*first, *(n for n in names if n not in first)]
+    zero = 0 * next(iter(columns["Stim.I"].values()))
     currents, probes = (
         np.column_stack([of.get(n, zero) for n in order]) for of in columns.values()
     )

@@ -48,11 +48,9 @@ def write_frames(
         (folder / "frames.csv").open("w", newline="", encoding="utf-8") as text,
     ):
         _write_mesh(file, domain)
-        file["time"], table, rows = (
-            rig.inputs.times,
-            file.create_group("frames", True),
-            csv.writer(text),
-        )
+        file["time"] = rig.inputs.times
+        table = file.create_group("frames", True)
+        rows = csv.writer(text)
         change, std = (file.create_dataset(n, (count, cells), "<f4") for n in ("change", "std"))
         for span in records.spans(_LENGTH):
             found = images(rig, compared, own := records[span], records.belief(span))

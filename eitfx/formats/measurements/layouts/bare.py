@@ -117,10 +117,8 @@ def _stated(cut: Cut, context: Context) -> Content:
             # The first that is about as good leaves out the fewest readings.
             _, turn, chosen = next(row for row in gaps if row[0] <= 2 * least + 0.01)
             how = "with an injection in each column" if turn is not cut else "so"
-            cut, notes = (
-                turn,
-                [f"Read {how}, they obey reciprocity; they would miss it by {broken:.0%}."],
-            )
+            cut = turn
+            notes = [f"Read {how}, they obey reciprocity; they would miss it by {broken:.0%}."]
     chosen = chosen or first
     return replace(
         _content(cut, chosen).noting(*notes), rivals=(chosen.protocol, *context.protocols)

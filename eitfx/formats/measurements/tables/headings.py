@@ -93,9 +93,8 @@ def complete(parts: Mapping[str, Heading]) -> list[Heading]:
     for names in (("real", "imag"), ("size", "phase"), ("", "imag")):
         if set(names) <= parts.keys():
             return [parts[name] for name in names]
-    if {"", "phase"} <= parts.keys() and parts[
-        "phase"
-    ].unit:  # or it may be any phase, as of a breath
+    # Without a unit it may be any phase, as of a breath.
+    if {"", "phase"} <= parts.keys() and parts["phase"].unit:
         return [parts[""], parts["phase"]]
     return [parts[name] for name in ("", "real", "size") if name in parts][:1]
 

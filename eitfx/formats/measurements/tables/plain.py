@@ -123,10 +123,8 @@ def plain(
     if context.variable is not None and header.cells:
         names = {bare_cell(header.cells[k]): k for k in columns}
         k = names[variable := pick_name(names, context.variable, "columns")]
-        array, named = (
-            array.take(np.array([k - columns.start]), 1),
-            [h for h in named if h.column == k],
-        )
+        array = array.take(np.array([k - columns.start]), 1)
+        named = [h for h in named if h.column == k]
     elif spreads := [k for k in columns if header.cells and NO_VOLTAGE.match(header.cells[k])]:
         kept = np.setdiff1d(columns, spreads)
         array = array.take(kept - columns.start, 1) if kept.size else array
