@@ -17,6 +17,7 @@ from eitfx.calibration.sources.source import Readings, Source, bounds
 from eitfx.forward.jacobian import conductivity_jacobian, contact_jacobian
 from eitfx.forward.model import Model
 from eitfx.measurements.data import Measurements
+from eitfx.measurements.noise import least_variances
 from eitfx.measurements.protocol import (
     Protocol,
     design_matrix,
@@ -27,7 +28,6 @@ from eitfx.measurements.protocol import (
 )
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 
-LEAST_NOISE = 1e-4  # of the R.M.S. reading; estimates stay above it
 _FAINTEST_GAIN = 0.01
 # The mesh's error looks much like the contacts, so further steps only trade one for the other.
 _STEPS, _STEPS_WITH_ERRORS, _STEPS_FROM_A_FIT = 25, 10, 4
@@ -146,7 +146,7 @@ class _Fitting:
         shapes |= self.of_model | {"absolute": np.ones(len(measured)), "relative": abs(voltages)}
         common = _SIGMA_STD * by_sigma, _IMPEDANCE_STD * by_z.sum(axis=1)
         wide = np.column_stack([*common, rms(measured) * grounds(protocol)])
-        floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
+        floor = least_variances(protocol, measured)
         residual = measured - self.shift - voltages + by_sigma * logs[-1] + by_z @ logs[:-1]
         errors = maximise_evidence(residual, Covariance(floor, wide, shapes, sizes), 4, self.limits)
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from eitfx.base.arrays import Floats, rms
 from eitfx.base.fronts import behind
-from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.sources.source import Body
 from eitfx.forward.depth import depth_effects
 from eitfx.geometry.domain import equivalent_radius
 from eitfx.measurements.data import Measurements
+from eitfx.measurements.noise import least_variances
 from eitfx.measurements.protocol import (
     Protocol,
     design_matrix,
@@ -68,7 +68,7 @@ def recognise_depth(
     free = np.column_stack([contact / (rms(contact) or 1), grounds(protocol)]) * 3 * rms(measured)
     shapes = {name: design @ factor for name, factor in rivals.items()}
     shapes |= {"contacts": design @ body.by_contacts, "absolute": np.ones(len(measured))}
-    floor = np.full(len(measured), (LEAST_NOISE * rms(measured)) ** 2)
+    floor = least_variances(protocol, measured)
     start = Covariance(floor, free, shapes | {"relative": abs(measured)})
 
     def explained(voltages: Floats, errors: Covariance) -> tuple[float, Covariance]:

@@ -65,6 +65,16 @@ def _with_edges(tuned: Tuned, scene: Scene, scenes: Floats, edges: Source[Body])
     return replace(tuned, posterior=replace(posterior, likelihood=likelihood), budget=budget)
 
 
+def _distinct(scene: Scene, every: list[Explanation]) -> list[Explanation]:
+    """Two starts can end in one basin, which must not count twice."""
+    kept: list[Explanation] = []
+    for each in sorted(every, key=lambda each: -each.evidence):
+        cast = scene.cast(each.mode.point)
+        if not any(alike(scene, cast, scene.cast(other.mode.point)) for other in kept):
+            kept.append(each)
+    return kept
+
+
 def explain(
     raw: Posterior, scene: Scene, tuner: Tuner, edges: Source[Body] | None, comm: MPI.Intracomm
 ) -> Explained:
@@ -92,5 +102,5 @@ def explain(
     starts[:, scene.switches] *= 1 + np.arange(len(starts))[:, None] / 100
     tuned = replace(tuned, posterior=pinned(tuned.posterior, None))
     tuned = _with_edges(tuned, scene, starts, edges) if edges else tuned
-    every = (explanation(tuned.posterior, y) for y in starts)
+    every = _distinct(scene, [explanation(tuned.posterior, y) for y in starts])
     return Explained(tuned, (), found.starts, found.agreed).among(*every)

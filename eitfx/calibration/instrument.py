@@ -7,12 +7,12 @@ from scipy.linalg import orth
 
 from eitfx.base.arrays import Floats, rms
 from eitfx.calibration.allowance import Allowance
-from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.budget import Item, NoiseBudget
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.plausibility import typical_impedance
 from eitfx.calibration.sources.source import Readings, Source, bounds, effects
 from eitfx.forward.model import Model
+from eitfx.measurements.noise import least_variances
 from eitfx.measurements.protocol import design_matrix, grounds, packed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
 from eitfx.posterior.likelihood import Likelihood, compress
@@ -38,8 +38,8 @@ def instrument_likelihood(
         allowed.noise, Readings(protocol, voltages - residual, change, c.leak, c.scatter)
     )
 
-    floor = np.full(len(voltages), (LEAST_NOISE * rms(voltages)) ** 2)
-    flat = 300 * np.sqrt(floor[0] + rms(residual) ** 2) * explicable
+    floor = least_variances(protocol, voltages)
+    flat = 300 * np.sqrt(floor.max() + rms(residual) ** 2) * explicable
     shapes = {source.name: shape for source, shape in sources.items()}
     noise = maximise_evidence(residual, Covariance(floor, flat, shapes), bounds=bounds(sources))
     factors = np.hstack([loose, *noise.scaled(2).values()])

@@ -7,12 +7,12 @@ import numpy as np
 from eitfx.base.arrays import Ints, rms
 from eitfx.base.progress import stage
 from eitfx.calibration.allowance import Allowance
-from eitfx.calibration.background import LEAST_NOISE
 from eitfx.calibration.calibration import Calibration
 from eitfx.calibration.correction import Errors
 from eitfx.calibration.faults import LinearFit, find_faults
 from eitfx.calibration.plausibility import loose_impedance
 from eitfx.calibration.sources.source import Body, effects
+from eitfx.measurements.noise import least_variances
 from eitfx.measurements.protocol import design_matrix, grounded, grounds, narrowed
 from eitfx.posterior.evidence import Covariance, maximise_evidence
 
@@ -50,7 +50,7 @@ def screened(c: Calibration, allowed: Allowance) -> Screened:
             shapes["all contacts"] = design @ body.by_contacts.sum(axis=1, keepdims=True)
         wide = np.hstack([design @ body.by_level, rms(expected) * grounds(protocol)])
         residual = grounded(protocol, (c.data.voltages - expected)[readings])
-        floor = np.full(len(size), (LEAST_NOISE * rms(expected)) ** 2)
+        floor = least_variances(c.data.protocol, expected)[readings]
         limits = {source.name: (0.0, source.most) for source in errors}
         covariance = maximise_evidence(residual, Covariance(floor, wide, shapes), 10, limits)
         return LinearFit(expected[readings], residual, covariance, design @ loose)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from eitfx.base.arrays import Floats
+from eitfx.base.arrays import Floats, rms
 from eitfx.calibration.budget import Item, ModelBudget
 from eitfx.calibration.correction import Correction, Errors, Weights, linear_effect
 from eitfx.calibration.sources.source import Body, bounds
@@ -24,6 +24,9 @@ _MORE_ROUNDS, _LAST_ROUNDS = 2, 4
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
 LEAST_ERROR, ROUNDED = 0.01, 2
+_LIKE_CONTACTS = (
+    3  # an object at the wall has up to so many times the signal that they cannot mimic
+)
 _EXCESS, _PRIOR = "excess noise", "prior"
 
 type Sizes = Mapping[str, float]
@@ -118,6 +121,17 @@ def at_its_word(raw: Posterior, start: Floats | None, stage: Stage | None) -> It
         yield Tuned(found.posterior, found.mode, None, points, shift, found.parts)
 
 
+def _signal(raw: Posterior, body: Body) -> float:
+    """The data's departure from the background, in volts. On driven electrodes nearly all of it can
+    be the contacts', and a share of that would drown any object."""
+    plain = raw.with_prior(raw.unknowns.prior.plain())
+    (residual,) = plain.residual(np.zeros((1, raw.unknowns.dimension)))
+    whitened = np.column_stack([residual, raw.likelihood.matrix @ body.by_contacts])
+    whole, contacts = np.split(np.linalg.solve(raw.likelihood.white, whitened), [1], axis=1)
+    beside = whole - contacts @ np.linalg.lstsq(contacts, whole)[0]
+    return min(rms(whole), _LIKE_CONTACTS * rms(beside))
+
+
 def tune(
     raw: Posterior,
     start: Floats | None,
@@ -133,8 +147,7 @@ def tune(
     gets a chance too, if the model is corrected: its intervals leave no room for a wrong one.
     """
     prior, (y, edges) = raw.unknowns.prior, _beginning(raw, start)
-    (signal,) = raw.with_prior(prior.plain()).residual(0 * y[None])
-    sharp = LEAST_ERROR * raw.likelihood.in_volts(signal) * (not literal)
+    sharp = 0.0 if literal else LEAST_ERROR * _signal(raw, first.body)
     least = sharp if prior.contrast.sharp else ROUNDED * sharp
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)

@@ -7,6 +7,10 @@ from numpy.typing import ArrayLike
 
 from eitfx.base.arrays import Floats, Ints, rms
 from eitfx.base.errors import InputError, require_positive
+from eitfx.measurements.protocol import Protocol, on_driven
+
+_LEAST = 1e-4  # of the R.M.S. reading
+_DWARFED = 10  # times the R.M.S. of the readings off the driven electrodes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +48,14 @@ def covariance_of(noise: Noise, voltages: Floats) -> Floats:
     if not (symmetric and np.linalg.eigvalsh(matrix)[0] > 0):
         raise InputError("the noise covariance must be symmetric and positive definite")
     return matrix
+
+
+def least_variances(protocol: Protocol, voltages: Floats) -> Floats:
+    """Estimates of the noise stay above these. Small electrodes in 3D can have a thousand times the
+    others' voltage while they are driven, which says nothing of the others' noise."""
+    driven, size = on_driven(protocol), rms(voltages)
+    others = min(size, _DWARFED * rms(voltages[~driven])) if voltages[~driven].any() else size
+    return (_LEAST * np.where(driven, size, others)) ** 2
 
 
 def restricted(covariance: Floats, readings: Ints) -> Floats:

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eitfx.base.arrays import Floats, rms
-from eitfx.calibration.background import LEAST_NOISE
+from eitfx.base.arrays import Floats
 from eitfx.calibration.budget import NoiseBudget
 from eitfx.calibration.instrument import noise_budget
 from eitfx.calibration.sources.source import bounds, effects
-from eitfx.measurements.noise import Noise, covariance_of
+from eitfx.measurements.noise import Noise, covariance_of, least_variances
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 from eitfx.tracking.linear import Linear
 
@@ -39,7 +38,7 @@ def measure_jitter(linear: Linear, steps: Floats, noise: Noise | None) -> Jitter
     moving = {"prior": linear.jacobian} | {
         s.name: linear.design @ F for s, F in linear.errors.items()
     }
-    floor = np.full(len(c.signal), (LEAST_NOISE * rms(linear.before)) ** 2)
+    floor = least_variances(c.data.protocol, linear.before)
     guess = Covariance(floor, wide, {s.name: shape for s, shape in sources.items()} | moving)
     found = maximise_evidence(steps, guess, bounds=bounds(sources))
     budget = noise_budget(sources, found)

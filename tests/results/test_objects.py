@@ -129,6 +129,29 @@ def test_nothing_smooth_is_chopped_into_objects(truth, winner, lab):
     assert set(result.pixels["mean"][5:15, 5:15].ravel()) <= set(result.arrays["mean"])
 
 
+@pytest.mark.parametrize("referred", [True, False])
+def test_large_voltages_on_driven_electrodes_hide_no_object(referred):
+    """They are hundreds of times the others here, as for small electrodes in 3D, and drift."""
+    model = eitfx.Model(eitfx.disk(1.0, electrodes=16, refinement=0.6))
+    protocol = eitfx.Protocol.named(16, "adjacent", "adjacent", include_driven=True)
+    fine, rng = eitfx.Model(model.domain.refined()), np.random.default_rng(0)
+    data, water = (
+        protocol.readings(fine.resistance(sigma, 3 * rng.lognormal(0, 0.05, 16)))
+        * rng.lognormal(0, 0.002, 256)
+        for sigma in (ball(*AGAR), 1.0)
+    )
+    result = eitfx.reconstruct(
+        model,
+        eitfx.Measurements(protocol, data),
+        reference=eitfx.Measurements(protocol, water) if referred else None,
+        prior=eitfx.ObjectPrior(model.domain),
+        sampling=LAPLACE,
+    )
+    (found,) = result.objects
+    assert holds(found["center"], AGAR[0])
+    assert np.subtract(found["center"]["upper"], found["center"]["lower"]).max() < 0.15
+
+
 def test_the_prior_of_objects_finds_none_in_an_empty_tank(lab):
     result = lab(1.0, prior=eitfx.ObjectPrior, sampling=eitfx.Sampling(shifts=4), pixels=8)
     assert (result.summary["objects"], result.pixels["labels"].any()) == ([], False)
