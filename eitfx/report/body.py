@@ -1,6 +1,7 @@
 """The fitted body beside the described one."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -14,6 +15,7 @@ from eitfx.report.banner import banner, stamp
 from eitfx.report.png import write_png
 from eitfx.results.result import Result
 
+_LABEL: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
 _COLOURS = {"described": "#9aa5af", "fitted": "#b2182b"}
 
 
@@ -34,7 +36,9 @@ def draw_body(result: Result, fitted: Floats, path: Path) -> None:
                 ):
                     axes.add_collection(LineCollection([*x[facets]], color=colour, linewidth=width))
         for k, centre in enumerate(centres, 1):
-            axes.annotate(str(k), centre, xytext=(5, 5), textcoords="offset points", fontsize=8)
+            away = centre - centres.mean(axis=0)
+            offset = 12 * away / (np.linalg.norm(away) or 1)
+            axes.annotate(str(k), centre, offset, textcoords="offset points", **_LABEL)
         axes.set(aspect="equal", xlabel="xyz"[view[0]], ylabel="xyz"[view[1]])
         axes.margins(0.08)
     axes.legend(loc="center")

@@ -52,7 +52,8 @@ def _draw(
     if scale:
         tall = 1 - top / height
         axes = figure.add_axes((1 - (_BAR - 8) / width, 0.1 * tall, 26 / width, 0.8 * tall))
-        bar = figure.colorbar(ScalarMappable(scale.norm, scale.colors), axes, label=scale.label)
+        colours, ends = ScalarMappable(scale.norm, scale.colors), "both" if scale.clipped else None
+        bar = figure.colorbar(colours, axes, label=scale.label, extend=ends)
         if scale.ticks:
             bar.minorticks_off()
             bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))

@@ -9,6 +9,7 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from eitfx.base.fronts import behind
 from eitfx.results.result import Result
 
+_WIDEST = float(np.log(100))  # or plastic and metal would leave no colour for the rest
 _CONDUCTIVITIES = {
     "truth": "true conductivity",
     "mean": "posterior mean of the conductivity",
@@ -18,13 +19,15 @@ _CONDUCTIVITIES = {
 
 @dataclass(frozen=True)
 class Scale:
-    """``surfaces`` are the values of the isosurfaces that show the array in 3D."""
+    """``surfaces`` are the values of the isosurfaces that show the array in 3D. It is ``clipped``
+    if there are values beyond its ends."""
 
     label: str
     colors: Colormap
     norm: Normalize
     surfaces: tuple[float, ...]
     ticks: dict[float, str] | None = None
+    clipped: bool = False
 
 
 def _conductivity(result: Result, name: str) -> Scale:
@@ -35,15 +38,16 @@ def _conductivity(result: Result, name: str) -> Scale:
     # At least the usual uncertainty, or an empty tank's noise would fill the scale.
     least = max(2 * float(np.median(arrays["std"] / arrays["mean"])), 1e-3)
     reach = max(float(abs(np.log(shown / center)).max()), least)
-    if behind(result).fine:  # beyond this, plastic and metal would leave no colour for the rest
-        reach = min(reach, float(np.log(100)))
+    if clipped := bool(behind(result).fine) and reach > _WIDEST:
+        reach = _WIDEST
     departure = np.log(arrays.get(name, arrays["mean"]) / center)
     extremes = np.array([departure.min(), departure.max()])
     strong = extremes[abs(extremes) > 0.5 * abs(extremes).max()]
     ticks = {value: f"{value:.3g}" for value in center * np.exp(np.linspace(-reach, reach, 5))}
     label = _CONDUCTIVITIES[name]
     norm = LogNorm(min(ticks), max(ticks))
-    return Scale(label, colormaps["RdBu_r"], norm, tuple(center * np.exp(strong / 2)), ticks)
+    surfaces = tuple(center * np.exp(strong / 2))
+    return Scale(label, colormaps["RdBu_r"], norm, surfaces, ticks, clipped)
 
 
 def scale_of(result: Result, name: str) -> Scale:

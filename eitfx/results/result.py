@@ -92,11 +92,11 @@ class Result:
             s["verdict"],
             f"  method        {s['method']}",
             f"  samples       {s['samples']:,}, of which {s['ess']:,.0f} effective",
-            f"  R.M.S. error  {s['rms_error']:.2g}, against standard deviations up to "
-            f"{self.arrays['std'].max():.2g}",
+            f"  R.M.S. error  {s['rms_error']:.2g} from sampling, against standard deviations "
+            f"up to {self.arrays['std'].max():.2g}",
             f"  fit           {s['fit']['verdict']}",
             *(
-                f"  limited by    {entry['source']}, {entry['share']:.0%} of all error"
+                f"  limited by    {entry['source']}, {entry['share']:.0%} of the error budget"
                 for entry in s.get("error_budget", [])[:1]
             ),
             *(f"  explained by  {text}" for text in [contest(s)] if text),

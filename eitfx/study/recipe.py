@@ -69,17 +69,20 @@ class Recipe:
 
     @cached_property
     def notes(self) -> list[str]:
-        """What the study takes from its mesh file unasked."""
-        found, notes = self._apparatus, []
-        if (
-            found.contact_impedance is not None
-            and self.settings.electrodes.contact_impedance is None
-        ):
+        """What the study takes from its mesh file, or by default, unasked."""
+        found, s, notes = self._apparatus, self.settings, []
+        placed = s.electrodes.given().keys() & {"first_angle", "clockwise", "angles", "positions"}
+        if s.data.file and s.mesh.shape in ("disk", "ellipse", "cylinder") and not placed:
+            notes.append(
+                "The electrodes are taken to run counter-clockwise from +x. The data cannot tell "
+                "a mirror image; [electrodes] first_angle and clockwise say otherwise."
+            )
+        if found.contact_impedance is not None and s.electrodes.contact_impedance is None:
             notes.append(
                 "The contact impedances are the mesh file's. To have them estimated, set "
                 '[electrodes] contact_impedance = "estimate".'
             )
-        if found.protocol is not None and self.settings.protocol is None:
+        if found.protocol is not None and s.protocol is None:
             notes.append("The protocol of voltages alone is the mesh file's.")
         return notes
 

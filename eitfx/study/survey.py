@@ -167,7 +167,7 @@ def _in_words(protocol: Protocol) -> str:
     read = (
         "potentials" if protocol.floating else f"differences ({_kind(protocol.probes[channels])})"
     )
-    return f"{len(injections)} injections ({_kind(currents)}) of {size}; {read}"
+    return f"{len(injections)} injections ({_kind(currents)}) with currents of {size}; {read}"
 
 
 def _kind(patterns: np.ndarray) -> str:

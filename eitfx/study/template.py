@@ -56,6 +56,7 @@ def _geometry(path: str, data: Facts, model: Facts | None) -> Iterator[str]:
         return
     yield from ('shape = "disk"', "radius = 1.0", "", "[electrodes]")
     yield f"count = {data['electrodes']}" if data["electrodes"] else "# count = 16"
+    yield "# width = 0.1  # along the wall; without it they cover half of the wall"
     yield "# first_angle = 90  # degrees from +x to electrode 1"
     yield "# clockwise = true  # the data cannot tell: a wrong direction mirrors the picture"
 

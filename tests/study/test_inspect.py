@@ -49,7 +49,7 @@ def test_magnitudes_are_recognised_and_shuffled_readings_support_nothing(scenes,
 def test_what_it_prints_is_a_study(capsys, tmp_path):
     assert main(["inspect", str(CONTROL / "clean.csv")]) == 0
     (tmp_path / "s.toml").write_text(printed := capsys.readouterr().out, encoding="utf-8")
-    assert "8 injections (adjacent) of 0.001" in printed
+    assert "8 injections (adjacent) with currents of 0.001" in printed
     quick = {"sampling.proposal": "laplace", "prior.terms": 20}
     assert eitfx.Study(tmp_path / "s.toml", quick).reconstruct().summary["fit"]["fits"]
     assert main(["inspect", str(REFERENCE / "box.msh"), "--json"]) == 0

@@ -82,7 +82,7 @@ class Series:
             f"  frames        {states}",
             f"  checked       against {len(s['checks'])} full posteriors, of which the 95% "
             f"intervals held {worst['held']:.0%} or more before any widening",
-            f"  limited by    {largest['source']}, {largest['share']:.0%} of all error",
+            f"  limited by    {largest['source']}, {largest['share']:.0%} of the error budget",
             *(f"  {name:<22}{text}" for name, text in lung_rows(s)),
             f"  time          {s['seconds']:.1f} s",
         ]
