@@ -146,7 +146,7 @@ class _Fitting:
         shapes |= self.of_model | {"absolute": np.ones(len(measured)), "relative": abs(voltages)}
         common = _SIGMA_STD * by_sigma, _IMPEDANCE_STD * by_z.sum(axis=1)
         wide = np.column_stack([*common, rms(measured) * grounds(protocol)])
-        floor = least_variances(protocol, measured)
+        floor = least_variances(protocol, measured, corrected=self.freedom.offset is not None)
         residual = measured - self.shift - voltages + by_sigma * logs[-1] + by_z @ logs[:-1]
         errors = maximise_evidence(residual, Covariance(floor, wide, shapes, sizes), 4, self.limits)
 

@@ -40,6 +40,7 @@ def screened(c: Calibration, allowed: Allowance) -> Screened:
     model, unknowns, (body, errors) = c.correction.model, c.unknowns, at_the_background(c, allowed)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
     loose = -body.by_contacts * loose_impedance(model, float(np.median(body.sigma)))
+    floor = least_variances(c.data.protocol, expected, corrected=c.correction.better is not None)
 
     def linearised(readings: Ints) -> LinearFit:
         protocol, size = narrowed(c.data.protocol, readings), abs(expected[readings])
@@ -50,9 +51,10 @@ def screened(c: Calibration, allowed: Allowance) -> Screened:
             shapes["all contacts"] = design @ body.by_contacts.sum(axis=1, keepdims=True)
         wide = np.hstack([design @ body.by_level, rms(expected) * grounds(protocol)])
         residual = grounded(protocol, (c.data.voltages - expected)[readings])
-        floor = least_variances(c.data.protocol, expected)[readings]
         limits = {source.name: (0.0, source.most) for source in errors}
-        covariance = maximise_evidence(residual, Covariance(floor, wide, shapes), 10, limits)
+        covariance = maximise_evidence(
+            residual, Covariance(floor[readings], wide, shapes), 10, limits
+        )
         return LinearFit(expected[readings], residual, covariance, design @ loose)
 
     sound, faults = find_faults(c.data.protocol, linearised, "the data")

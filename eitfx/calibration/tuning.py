@@ -121,12 +121,15 @@ def at_its_word(raw: Posterior, start: Floats | None, stage: Stage | None) -> It
         yield Tuned(found.posterior, found.mode, None, points, shift, found.parts)
 
 
-def _signal(raw: Posterior, body: Body) -> float:
+def _signal(raw: Posterior, stage: Stage) -> float:
     """The data's departure from the background, in volts. On driven electrodes nearly all of it can
-    be the contacts', and a share of that would drown any object."""
+    be the contacts', and a share of that would drown any object. A corrected model can do
+    with less."""
     plain = raw.with_prior(raw.unknowns.prior.plain())
     (residual,) = plain.residual(np.zeros((1, raw.unknowns.dimension)))
-    whitened = np.column_stack([residual, raw.likelihood.matrix @ body.by_contacts])
+    if stage.better.better is None:
+        return raw.likelihood.in_volts(residual)
+    whitened = np.column_stack([residual, raw.likelihood.matrix @ stage.body.by_contacts])
     whole, contacts = np.split(np.linalg.solve(raw.likelihood.white, whitened), [1], axis=1)
     beside = whole - contacts @ np.linalg.lstsq(contacts, whole)[0]
     return min(rms(whole), _LIKE_CONTACTS * rms(beside))
@@ -147,7 +150,7 @@ def tune(
     gets a chance too, if the model is corrected: its intervals leave no room for a wrong one.
     """
     prior, (y, edges) = raw.unknowns.prior, _beginning(raw, start)
-    sharp = 0.0 if literal else LEAST_ERROR * _signal(raw, first.body)
+    sharp = 0.0 if literal else LEAST_ERROR * _signal(raw, first)
     least = sharp if prior.contrast.sharp else ROUNDED * sharp
     white = least * raw.likelihood.white
     floored = raw.likelihood.with_error(white @ white.T)

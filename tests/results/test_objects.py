@@ -129,7 +129,7 @@ def test_nothing_smooth_is_chopped_into_objects(truth, winner, lab):
     assert set(result.pixels["mean"][5:15, 5:15].ravel()) <= set(result.arrays["mean"])
 
 
-@pytest.mark.parametrize("referred", [True, False])
+@pytest.mark.parametrize("referred", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_large_voltages_on_driven_electrodes_hide_no_object(referred):
     """They are hundreds of times the others here, as for small electrodes in 3D, and drift."""
     model = eitfx.Model(eitfx.disk(1.0, electrodes=16, refinement=0.6))
