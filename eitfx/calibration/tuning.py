@@ -24,9 +24,8 @@ _MORE_ROUNDS, _LAST_ROUNDS = 2, 4
 # Of the signal. No mesh is better than this, and evidence cannot see errors that look like a body.
 # A smooth prior cannot draw the edges of real objects, and gets twice as much.
 LEAST_ERROR, ROUNDED = 0.01, 2
-_LIKE_CONTACTS = (
-    3  # an object at the wall has up to so many times the signal that they cannot mimic
-)
+# An object at the wall has up to so many times the signal that the contacts cannot mimic.
+_LIKE_CONTACTS = 3
 _EXCESS, _PRIOR = "excess noise", "prior"
 
 type Sizes = Mapping[str, float]
