@@ -33,7 +33,7 @@ def absolute(
         fit = fit_background(model, data, background, Freedom())
         background = fit.background
         z = np.full_like(fit.impedance, np.median(fit.impedance)) if contacts else fit.impedance
-        if contacts and better.better is not None and not on_driven(data.protocol).any():
+        if contacts and better.active and not on_driven(data.protocol).any():
             # Such readings hardly see the contacts, and any object may have driven them wild.
             z = z.clip(max=loose_impedance(model, float(np.median(background))))
     unknowns = Unknowns(prior, background, z, free if free.any() else None, contacts)

@@ -66,6 +66,12 @@ class Correction:
     play: Weights = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    @property
+    def active(self) -> bool:
+        """Otherwise the floors of noise and error are those of release 1.0, whose checkpoints go on
+        only with the same likelihood."""
+        return self.better is not None
+
     def body(self, sigma: Floats, z: Floats, *, contacts: bool = False) -> Body:
         return Body(self.model, self.built, sigma, z, contacts, {**self.motions, **self.waves})
 
@@ -100,7 +106,7 @@ class Correction:
     def _near(self, weights: Weights) -> "Correction":
         """With a model that is built for the body with these ``weights``, or for one near it."""
         shape = self.shape(weights := self._possible(weights))
-        if self.better is None or self._distance(shape, self.built) < _FAR:
+        if not self.active or self._distance(shape, self.built) < _FAR:
             return self
         return replace(self._rebuilt(replace(shape, trim=self.built.trim)), base=weights)
 

@@ -70,7 +70,7 @@ def fit_empty(
         rivals = {source.name: factor for source, factor in freedom.errors.items()}
         if depth := recognise_depth(body, reference, rivals, bounds(freedom.errors)):
             fit = replace(fit, weights={})  # the geometry has stood in for it
-    for _ in range(_ROUNDS if better.better or depth else 0):
+    for _ in range(_ROUNDS if better.active or depth else 0):
         before, freedom = fit.weights, about(fit, depth)[0]
         fit = fit_background(model, reference, background, freedom, fit)
         if better.settled(fit.weights, before):

@@ -38,7 +38,7 @@ def instrument_likelihood(
         allowed.noise, Readings(protocol, voltages - residual, change, c.leak, c.scatter)
     )
 
-    floor = least_variances(protocol, voltages, corrected=c.correction.better is not None)
+    floor = least_variances(protocol, voltages, corrected=c.correction.active)
     flat = 300 * np.sqrt(floor.max() + rms(residual) ** 2) * explicable
     shapes = {source.name: shape for source, shape in sources.items()}
     noise = maximise_evidence(residual, Covariance(floor, flat, shapes), bounds=bounds(sources))

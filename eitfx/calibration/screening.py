@@ -40,7 +40,7 @@ def screened(c: Calibration, allowed: Allowance) -> Screened:
     model, unknowns, (body, errors) = c.correction.model, c.unknowns, at_the_background(c, allowed)
     expected = c.data.protocol.readings(model.resistance(unknowns.background, unknowns.impedance))
     loose = -body.by_contacts * loose_impedance(model, float(np.median(body.sigma)))
-    floor = least_variances(c.data.protocol, expected, corrected=c.correction.better is not None)
+    floor = least_variances(c.data.protocol, expected, corrected=c.correction.active)
 
     def linearised(readings: Ints) -> LinearFit:
         protocol, size = narrowed(c.data.protocol, readings), abs(expected[readings])

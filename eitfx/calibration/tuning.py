@@ -122,11 +122,10 @@ def at_its_word(raw: Posterior, start: Floats | None, stage: Stage | None) -> It
 
 def _signal(raw: Posterior, stage: Stage) -> float:
     """The data's departure from the background, in volts. On driven electrodes nearly all of it can
-    be the contacts', and a share of that would drown any object. A corrected model can do
-    with less."""
+    be the contacts', and a share of that would drown any object."""
     plain = raw.with_prior(raw.unknowns.prior.plain())
     (residual,) = plain.residual(np.zeros((1, raw.unknowns.dimension)))
-    if stage.better.better is None:
+    if not stage.better.active:
         return raw.likelihood.in_volts(residual)
     whitened = np.column_stack([residual, raw.likelihood.matrix @ stage.body.by_contacts])
     whole, contacts = np.split(np.linalg.solve(raw.likelihood.white, whitened), [1], axis=1)
@@ -155,7 +154,7 @@ def tune(
     floored = raw.likelihood.with_error(white @ white.T)
 
     stage = stage or first
-    contested = stage.better.better is not None and not literal
+    contested = stage.better.active and not literal
     held: Sizes | None = None
     for count, edge in enumerate((*edges, *[0.0] * (_MORE_ROUNDS + _LAST_ROUNDS)), 1):
         better, body = stage.better, stage.body

@@ -52,8 +52,8 @@ def covariance_of(noise: Noise, voltages: Floats) -> Floats:
 
 def least_variances(protocol: Protocol, voltages: Floats, *, corrected: bool = True) -> Floats:
     """Estimates of the noise stay above these. Small electrodes in 3D can have a thousand times the
-    others' voltage while they are driven, which says nothing of the others' noise. But a model
-    that is not ``corrected`` for its mesh is no better than that."""
+    others' voltage while they are driven, which says nothing of the others' noise. Unless the model
+    is ``corrected``, all readings share one floor, as in release 1.0 and its checkpoints."""
     driven, size = on_driven(protocol) | (not corrected), rms(voltages)
     others = min(size, _DWARFED * rms(voltages[~driven])) if voltages[~driven].any() else size
     return (_LEAST * np.where(driven, size, others)) ** 2

@@ -61,7 +61,8 @@ class Unknowns:
 
     def _typical(self, ratio: Floats) -> Floats:
         """The median over those cells, as a column."""
-        filled = (self.prior.domain.volumes * np.asarray(self.scaled)).cumsum()
+        assert self.scaled is not None
+        filled = (self.prior.domain.volumes * self.scaled).cumsum()
         cells = np.searchsorted(filled, (np.arange(512) + 0.5) / 512 * filled[-1])
         return np.median(ratio[:, cells], axis=1, keepdims=True)
 
@@ -82,7 +83,8 @@ class Unknowns:
 
     def level(self, y: Floats) -> Floats:
         """That background in the first of the `scaled` cells, as a column."""
-        cell = np.asarray(self.scaled).argmax()
+        assert self.scaled is not None
+        cell = self.scaled.argmax()
         level = self.background[cell] * self._plain[0, cell] * self._factor(y)
         if self.pinned:
             return level

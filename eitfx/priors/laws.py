@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from eitfx.base.arrays import Floats, Mask
+from eitfx.base.arrays import Floats, Mask, half_square
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Law:
 
     def energy(self, y: Floats) -> Floats:
         """Minus the log-density of each row, up to a constant."""
-        return np.where(self.outside(y), np.inf, self.curvature * (y**2).sum(axis=1) / 2)
+        return np.where(self.outside(y), np.inf, self.curvature * half_square(y))
 
 
 NORMAL = Law("normal", 1, math.inf, 1.0, ndtri, lambda rng, n: rng.standard_normal(n))

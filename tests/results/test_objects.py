@@ -10,6 +10,9 @@ from conftest import ball
 
 import eitfx
 from eitfx.base.fronts import behind
+from eitfx.calibration.explaining import _distinct
+from eitfx.priors.scene import Cast
+from eitfx.report.scales import scale_of
 from eitfx.results.checks.search import alone
 from eitfx.sampling.mixing import Mixing
 from eitfx.study.builders import prior_kind
@@ -90,6 +93,37 @@ def test_objects_are_written_and_read_back(result, tmp_path):
     assert "conductivity  under" in str(result)
     assert "<th>probability</th>" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "objects.png").exists()
+
+
+@pytest.mark.parametrize(("contrast", "reach"), [(10, 10), (1e4, 100)])
+def test_plastic_leaves_colour_for_the_rest(contrast, reach, result, monkeypatch):
+    mean = np.where(result.arrays["labels"] == 1, 1 / contrast, 1)
+    monkeypatch.setitem(result.arrays, "mean", mean)
+    scale = scale_of(result, "mean")
+    assert scale.norm.vmax == pytest.approx(reach, rel=0.01)
+    assert scale.clipped == (contrast > reach)
+
+
+def test_a_basin_counts_once_with_its_best_evidence(disk):
+    scene = behind(eitfx.ObjectPrior(disk, terms=2)).scene
+
+    def explanation(x, sign, evidence):
+        cast = Cast(np.array([sign]), scene.sharp_things.ball(np.array([x, 0]), 0.2)[None])
+        point = scene.with_cast(np.zeros(scene.terms), cast)
+        return SimpleNamespace(mode=SimpleNamespace(point=point), evidence=evidence)
+
+    every = [(0.4, 1, 1.0), (0.42, 1, 3.0), (-0.4, 1, 2.0), (0.4, -1, 0.0)]
+    kept = _distinct(scene, [explanation(*each) for each in every])
+    assert [each.evidence for each in kept] == [3, 2, 0]
+
+
+@pytest.mark.parametrize(("line", "said"), [("", True), ("electrodes.clockwise = false", False)])
+def test_a_direction_that_was_not_stated_is_said(line, said, study):
+    text = (
+        f"mesh.shape = 'disk'\nmesh.radius = 1\nelectrodes.count = 8\ndata.file = 'v.csv'\n{line}"
+    )
+    notes = behind(eitfx.Study(study(text))).notes
+    assert any("counter-clockwise" in note for note in notes) == said
 
 
 def test_chains_agree_with_importance_sampling_on_the_lattice(lab):
