@@ -11,10 +11,15 @@ from eitfx.priors.prior import Kind
 from eitfx.priors.scene import Scene
 from eitfx.priors.things import Things
 
+# The log-contrast at a bump's peak. In 3D, data cannot tell a stronger bump from a plain ball, and
+# it would win for having fewer parameters.
+_STRONGEST = {2: 2.5, 3: 1.2}
+
 
 def _with_bumps(scene: Scene) -> Scene:
     """Its objects may all be wide, weak and blurred."""
-    bumps = Things(scene.sharp_things.half, 0.17, 0.35, 0.1, 2.5, rough=0.0, edge=0.28)
+    half = scene.sharp_things.half
+    bumps = Things(half, 0.17, 0.35, 0.1, _STRONGEST[len(half)], rough=0.0, edge=0.28)
     return replace(scene, soft_things=bumps)
 
 

@@ -1,6 +1,7 @@
 """Labs that are not quite as described: the result is right, or says what is wrong."""
 
 import importlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,6 +62,15 @@ def test_a_lab_of_the_benchmark_with_objects(honesty):
     row = honesty.outcome(lab, lab.measure())
     assert (row["doubts"], row["found"], row["inside"] > 0.9) == ([], 2, True)
     assert [[each[k] for k in ("center", "size")] for each in row["held"]] == [[1, 1]] * 2
+
+
+@pytest.mark.slow
+def test_under_one_ring_a_plain_ball_is_an_object_and_a_strong_bump_is_not(honesty):
+    ball = honesty.draw_lab(1623)  # of contrast 2.8, which a bump of 7 would mimic
+    row = honesty.outcome(ball, ball.measure())
+    assert (row["doubts"], row["found"], row["inside"] > 0.9) == ([], 1, True)
+    bump = replace(honesty.draw_lab(886), strength=1.15)  # 10 at its peak
+    assert honesty.outcome(bump, bump.measure(), "laplace")["found"] == 0
 
 
 def test_a_slice_of_the_honesty_benchmark(honesty):
