@@ -15,7 +15,6 @@ from eitfx.calibration.sources.source import Body, Source
 from eitfx.calibration.tuning import Tuned, as_loud_as_noise
 from eitfx.posterior.evidence import Covariance, Inverse, maximise_evidence
 from eitfx.posterior.explanation import explanation
-from eitfx.posterior.mode import laplace_evidence
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.scene import SMOOTH_SHARE, Scene
 
@@ -57,7 +56,7 @@ def settle(
         return _of_objects(explain(raw, prior.scene, tuner, edges, comm))
     stage("Fitting the field")
     *_, smooth = tuner(raw, None, None)
-    outcome = Outcome(smooth, laplace_evidence(smooth.posterior, smooth.mode))
+    outcome = Outcome(smooth, smooth.evidence)
     if prior.competitor is None:
         return outcome
 

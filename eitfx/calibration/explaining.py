@@ -1,6 +1,6 @@
 """Finding the objects together with the model's errors, which could pass for more of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -17,13 +17,14 @@ from eitfx.calibration.tuning import Stage, Tuned
 from eitfx.posterior.explanation import Explanation, explanation, pinned, switched
 from eitfx.posterior.landscape import Landscape
 from eitfx.posterior.posterior import Posterior
-from eitfx.posterior.search import search
+from eitfx.posterior.search import Found, search
 from eitfx.priors.moves import alike
-from eitfx.priors.scene import Scene
+from eitfx.priors.scene import Cast, Scene
 
 type Tuner = Callable[[Posterior, Floats | None, Stage | None], Iterator[Tuned]]
 
 _ROUNDS = 3
+_FULLER = 0.5  # of what the best scene leaves unexplained
 _WHITE = 0.1  # the least fine structure for each standard deviation of the field
 _MOST, _NEGLIGIBLE = 5, 4.0  # explanations, and the log-odds against one that is left out
 
@@ -65,12 +66,23 @@ def _with_edges(tuned: Tuned, scene: Scene, scenes: Floats, edges: Source[Body])
     return replace(tuned, posterior=replace(posterior, likelihood=likelihood), budget=budget)
 
 
+def _is_among(scene: Scene, y: Floats, casts: Iterable[Cast]) -> bool:
+    return any(alike(scene, scene.cast(y), cast) for cast in casts)
+
+
+def _untried(scene: Scene, found: Found, tried: list[Cast]) -> list[Floats]:
+    """The best scene, and one that leaves far less unexplained, unless they have been ``tried``.
+    Errors that are sized for a scene that lacks an object suit no scene that has it."""
+    fullest = int(found.missing.argmin())
+    worth = [0, fullest] if found.missing[fullest] < _FULLER * found.missing[0] else [0]
+    return [y for y in found.scenes[worth] if not _is_among(scene, y, tried)]
+
+
 def _distinct(scene: Scene, every: list[Explanation]) -> list[Explanation]:
     """Two starts can end in one basin, which must not count twice."""
     kept: list[Explanation] = []
     for each in sorted(every, key=lambda each: -each.evidence):
-        cast = scene.cast(each.mode.point)
-        if not any(alike(scene, cast, scene.cast(other.mode.point)) for other in kept):
+        if not _is_among(scene, each.mode.point, (scene.cast(k.mode.point) for k in kept)):
             kept.append(each)
     return kept
 
@@ -86,18 +98,25 @@ def explain(
     tuned = next(tuner(pinned(raw, y), y, None))
     known = tuned.mode.point[None] * beside
     found = search(_landscape(tuned, scene), known, comm, thorough=False)
+    tried: list[Cast] = []
     for _ in range(_ROUNDS):
+        if not (untried := _untried(scene, found, tried)):
+            break
         stage("Sizing the model's errors")
-        *_, tuned = tuner(pinned(raw, y := found.scenes[0]), y, tuned.stage)
+        trials = [(y, [*tuner(pinned(raw, y), y, tuned.stage)][-1]) for y in untried]
+        y, new = max(trials, key=lambda trial: trial[1].evidence)
+        if tried and new.evidence < tuned.evidence:
+            break
+        tuned, tried = new, [*tried, *map(scene.cast, untried)]
         stage("Looking for objects")
         best = switched(raw, tuned.mode.point, y)
         known = np.vstack([best * beside, found.scenes[1:_MOST]])
         found = search(_landscape(tuned, scene), known, comm, thorough=True)
-        if alike(scene, scene.cast(y), scene.cast(found.scenes[0])):
-            break
 
-    likely = found.evidences > found.evidences[0] - _NEGLIGIBLE
-    starts = found.scenes[likely][:_MOST] + best * ~beside
+    likely = found.scenes[found.evidences > found.evidences[0] - _NEGLIGIBLE][:_MOST]
+    starts = likely + best * ~beside
+    if not _is_among(scene, best, map(scene.cast, likely)):  # the search has its field as noise
+        starts = np.vstack([best, starts[: _MOST - 1]])
     # Switches are the same over a range, and their exact values then tell the explanations apart.
     starts[:, scene.switches] *= 1 + np.arange(len(starts))[:, None] / 100
     tuned = replace(tuned, posterior=pinned(tuned.posterior, None))

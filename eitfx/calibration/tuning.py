@@ -83,6 +83,10 @@ class Tuned:
     settled: bool = True
     stage: Stage | None = None
 
+    @property
+    def evidence(self) -> float:
+        return laplace_evidence(self.posterior, self.mode)
+
 
 @dataclass(frozen=True)
 class _Round:

@@ -39,6 +39,10 @@ class Fitted:
     jacobian: Floats
     free: np.ndarray
 
+    @property
+    def missing(self) -> float:
+        return float(_AMOUNTS[self.amount])
+
     @cached_property
     def hessian(self) -> Floats:
         gram = self.jacobian.T @ self.jacobian
@@ -114,8 +118,9 @@ class Landscape:
         return pull / np.sqrt(precision), pull / precision * self.volumes
 
     def redundant(self, y: Floats) -> Mask:
-        """Specks and objects centred on the wall, which can stand in for any error of the model.
-        And those centred in a larger one that is opaque or of their kind, which only redraw it."""
+        """Specks and objects centred on the wall, which can stand in for any error of the model;
+        but a large one may float, or lie on the floor. And those centred in a larger one that is
+        opaque or of their kind, which only redraw it."""
         placed = self.scene.placed(y[None])
         centers, signs = placed.shapes.centers, np.sign(placed.log_contrasts)
         hides = (signs[:, None] == signs) | (abs(placed.log_contrasts) > _OPAQUE)[:, None]
@@ -123,8 +128,10 @@ class Landscape:
         nested = j[placed.shapes.distance(i, centers[j].T).value < 0]
         things = self.scene.sharp_things
         least = things.radius * _SPECK ** (1 / things.dimension)
-        clearance = _CLEARANCE * least * np.diag(things.half > things.radius)
-        around = centers[:, None] + np.vstack([clearance, -clearance])
+        clearance = np.tile(_CLEARANCE * least * (things.half > things.radius), (len(signs), 1))
+        clearance[things.reach(self.scene.cast(y).y) > things.radius, 2:] = 0
+        steps = clearance[:, None] * np.eye(things.dimension)
+        around = centers[:, None] + np.hstack([steps, -steps])
         clear = self.scene.locate(np.vstack([centers[:0], *around]))[1].reshape(around.shape[:2])
         speck = placed.shapes.sizes < least
         return np.isin(np.arange(len(signs)), nested) | speck | ~clear.all(axis=1)

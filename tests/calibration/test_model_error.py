@@ -64,6 +64,12 @@ def test_a_lab_of_the_benchmark_with_objects(honesty):
     assert [[each[k] for k in ("center", "size")] for each in row["held"]] == [[1, 1]] * 2
 
 
+def test_errors_that_suit_a_smooth_field_do_not_hide_the_objects_that_explain_all(honesty):
+    lab = honesty.draw_lab(1752)  # three objects, and 8 electrodes
+    row = honesty.outcome(lab, lab.measure(), "laplace")
+    assert (row["found"], len(row["held"])) == (3, 3)
+
+
 @pytest.mark.slow
 def test_under_one_ring_a_plain_ball_is_an_object_and_a_strong_bump_is_not(honesty):
     ball = honesty.draw_lab(1623)  # of contrast 2.8, which a bump of 7 would mimic

@@ -23,13 +23,15 @@ def test_a_speck_is_the_same_share_of_a_typical_object_in_2d_and_3d(name, reques
     smooth = np.zeros((len(likelihood.target), 0))
     landscape = Landscape(Posterior(model, unknowns, likelihood), scene, smooth)
 
-    def dropped(share, clearance):
+    def dropped(share, clearance, axis=0):
         """A perfect conductor with that share, so many of its radii from the wall."""
         radius = things.radius * share ** (1 / d)
-        own = things.ball(np.eye(d)[0] * (things.half[0] - clearance * radius), things.radius)
+        own = things.ball(np.eye(d)[axis] * (things.half - clearance * radius), things.radius)
         own[d], own[d + 1] = np.log(share) / d / things.spread, 5
         y = scene.with_cast(np.zeros(scene.terms), Cast(np.ones(1), own[None]))
         return landscape.redundant(y).item()
 
     assert [dropped(0.04, 4), dropped(0.06, 4)] == [True, False]
     assert [dropped(0.06, 1.2), dropped(0.06, 1.6)] == [True, False]
+    assert [dropped(0.9, 0.1, axis=-1), dropped(1.1, 0.1, axis=-1)] == [True, d == 2]  # afloat
+    assert dropped(1.1, 0.1)
