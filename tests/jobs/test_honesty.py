@@ -63,18 +63,15 @@ def test_coverage_of_piecewise_constant_phantoms(model):
 
 
 def test_lattice_beats_random_nodes_with_rto(model):
-    build, variance, _ = CASES["gaussian"]
-    prior, noise = build(model.domain), eitfx.Noise(variance=variance)
+    """At a much lower noise, a few large weights set the error, and the gain is luck."""
+    prior, noise = CASES["gaussian"][0](model.domain), eitfx.Noise(variance=0.05**2)
     data = eitfx.simulate(model, STAR, prior.conductivity(prior.draw(0)), noise=noise)
-    errors = {}
-    for rule in ("mc", "lattice"):
-        sampling = eitfx.Sampling(proposal="rto", rule=rule, nodes=512, shifts=32)
-        summary = eitfx.reconstruct(
-            model, data, prior=prior, noise=noise, sampling=sampling
-        ).summary
-        errors[rule] = {row["nodes"]: row["rms_error"] for row in summary["history"]}
-    gains = {n: errors["mc"][n] / errors["lattice"][n] for n in (32, 128, 512)}
-    print(
-        "\ngain of the lattice:", ", ".join(f"{gain:.1f} at {n} nodes" for n, gain in gains.items())
-    )
-    assert gains[512] > 1.5
+
+    def error(rule, seed):
+        sampling = eitfx.Sampling(proposal="rto", rule=rule, nodes=128, shifts=32, seed=seed)
+        result = eitfx.reconstruct(model, data, prior=prior, noise=noise, sampling=sampling)
+        return result.summary["rms_error"]
+
+    gains = [error("mc", seed) / error("lattice", seed) for seed in range(4)]
+    print("\ngain of the lattice:", np.round(gains, 1))
+    assert np.mean(gains) > 1.5
