@@ -14,9 +14,9 @@ from eitfx.calibration.background import BackgroundFit, Freedom, fit_background
 from eitfx.calibration.correction import Correction
 from eitfx.calibration.depth import Depth, recognise_depth
 from eitfx.calibration.faults import Fault, LinearFit, find_faults
+from eitfx.calibration.level import unseen_level
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.calibration.sources.gains import READING_GAIN
-from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
 from eitfx.measurements.data import Measurements, subset
 

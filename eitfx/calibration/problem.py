@@ -20,6 +20,7 @@ from eitfx.calibration.depth import LIKELY, Depth, recognise_depth
 from eitfx.calibration.explaining import Tuner
 from eitfx.calibration.fit import Fit, measure_fit
 from eitfx.calibration.instrument import instrument_likelihood
+from eitfx.calibration.level import absolute_level
 from eitfx.calibration.plausibility import crossed_leads, homogeneous, plausible
 from eitfx.calibration.reference import by_reference
 from eitfx.calibration.room import all_stated, require_room
@@ -28,7 +29,6 @@ from eitfx.calibration.sources.body import distortion
 from eitfx.calibration.sources.depth import DEPTH
 from eitfx.calibration.sources.edges import EDGES
 from eitfx.calibration.sources.fine_structure import FINE_STRUCTURE, fine_structure
-from eitfx.calibration.sources.mesh import unseen_level
 from eitfx.calibration.sources.source import Body, bounds, effects
 from eitfx.calibration.tuning import Stage, Tuned, at_its_word, tune
 from eitfx.forward.jacobian import conductivity_jacobian
@@ -144,7 +144,7 @@ def _with_errors(
     if c.reference is not None:
         factor = distortion(c.data.protocol, c.signal)
         return tuned(c, replace(body, distortion=factor, miss=c.reference.unexplained))
-    c = replace(c, level_error=unseen_level(c.data.protocol, c.data.voltages, body.offset))
+    c = replace(c, level_error=absolute_level(c, body))
     layer = tuned(c, body)
     if not (allowed.find(DEPTH) and (depth := _depth(c, body, errors))):
         return layer

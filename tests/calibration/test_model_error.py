@@ -298,6 +298,15 @@ def test_a_broad_bump_does_not_drive_unseen_contacts_wild(disk):
     assert np.average(covered, weights=disk.domain.volumes) > 0.85
 
 
+def test_the_shunting_of_unseen_contacts_is_in_the_level(honesty):
+    lab = honesty.draw_lab(1786)  # whose object makes the contacts seem 9 times too good
+    data = eitfx.Measurements(lab.protocol, lab.measure()[0])
+    model = eitfx.Model(lab.domain())
+    result = eitfx.reconstruct(model, data, prior=eitfx.ObjectPrior(model.domain), sampling=LAPLACE)
+    level = result.summary["unknowns"]["background"]
+    assert 0.88 < level["lower"] < 1 < level["upper"] < 1.1
+
+
 def test_another_liquid_is_told(disk):
     data, water = scenes(disk.domain, lambda x: 2 * ball((0.4, 0.3), 0.25, 0.2)(x), 1.0)
     assert "If the liquid has changed" in against(disk, data, water).summary["warnings"][-1]
