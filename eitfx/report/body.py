@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.spatial.distance import cdist
 
 from eitfx.base.arrays import Floats
 from eitfx.geometry.domain import electrode_facets
@@ -16,6 +17,7 @@ from eitfx.report.png import write_png
 from eitfx.results.result import Result
 
 _LABEL: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
+_BEHIND = 0.02  # of the picture's width: electrodes that are seen this close share a label
 _COLOURS = {"described": "#9aa5af", "fitted": "#b2182b"}
 
 
@@ -35,12 +37,15 @@ def draw_body(result: Result, fitted: Floats, path: Path) -> None:
                     (np.vstack(electrodes), 4),
                 ):
                     axes.add_collection(LineCollection([*x[facets]], color=colour, linewidth=width))
-        for k, centre in enumerate(centres, 1):
-            away = centre - centres.mean(axis=0)
-            offset = 12 * away / (np.linalg.norm(away) or 1)
-            axes.annotate(str(k), centre, offset, textcoords="offset points", **_LABEL)
-        axes.set(aspect="equal", xlabel="xyz"[view[0]], ylabel="xyz"[view[1]])
+        hiding = (cdist(centres, centres) <= _BEHIND * np.ptp(centres, axis=0).max()).argmax(axis=1)
+        for k in np.unique(hiding):
+            away = centres[k] - centres.mean(axis=0)
+            offset = 14 * away / (np.linalg.norm(away) or 1)
+            numbers = "\n".join(map(str, np.flatnonzero(hiding == k) + 1))
+            axes.annotate(numbers, centres[k], offset, textcoords="offset points", **_LABEL)
+        axes.set_aspect("equal", "datalim" if 2 in view else "box")  # one ring has no height
+        axes.set(xlabel="xyz"[view[0]], ylabel="xyz"[view[1]])
         axes.margins(0.08)
-    axes.legend(loc="center")
+    figure.axes[0].legend(loc="center")
     stamp(figure, banner(result))
     write_png(figure, path)
