@@ -1,5 +1,6 @@
 """Finding the objects together with the model's errors, which could pass for more of them."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -73,9 +74,18 @@ def _is_among(scene: Scene, y: Floats, casts: Iterable[Cast]) -> bool:
 def _untried(scene: Scene, found: Found, tried: list[Cast]) -> list[Floats]:
     """The best scene, and one that leaves far less unexplained, unless they have been ``tried``.
     Errors that are sized for a scene that lacks an object suit no scene that has it."""
-    fullest = int(found.missing.argmin())
-    worth = [0, fullest] if found.missing[fullest] < _FULLER * found.missing[0] else [0]
-    return [y for y in found.scenes[worth] if not _is_among(scene, y, tried)]
+    best, fullest = found.scenes[0], min(found.scenes, key=lambda each: each.missing)
+    worth = [best, fullest] if fullest.missing < _FULLER * best.missing else [best]
+    return [each.y for each in worth if not _is_among(scene, each.y, tried)]
+
+
+def _best_tuning(
+    raw: Posterior, scenes: list[Floats], tuner: Tuner, last: Tuned
+) -> tuple[Floats, Tuned]:
+    """The scene of highest evidence once each has errors of its own, and its tuning."""
+    stage("Sizing the model's errors")
+    tunings = (deque(tuner(pinned(raw, y), y, last.stage), maxlen=1).pop() for y in scenes)
+    return max(zip(scenes, tunings, strict=True), key=lambda trial: trial[1].evidence)
 
 
 def _distinct(scene: Scene, every: list[Explanation]) -> list[Explanation]:
@@ -102,18 +112,17 @@ def explain(
     for _ in range(_ROUNDS):
         if not (untried := _untried(scene, found, tried)):
             break
-        stage("Sizing the model's errors")
-        trials = [(y, [*tuner(pinned(raw, y), y, tuned.stage)][-1]) for y in untried]
-        y, new = max(trials, key=lambda trial: trial[1].evidence)
+        y, new = _best_tuning(raw, untried, tuner, tuned)
         if tried and new.evidence < tuned.evidence:
             break
         tuned, tried = new, [*tried, *map(scene.cast, untried)]
         stage("Looking for objects")
         best = switched(raw, tuned.mode.point, y)
-        known = np.vstack([best * beside, found.scenes[1:_MOST]])
+        known = np.vstack([best * beside, *(each.y for each in found.scenes[1:_MOST])])
         found = search(_landscape(tuned, scene), known, comm, thorough=True)
 
-    likely = found.scenes[found.evidences > found.evidences[0] - _NEGLIGIBLE][:_MOST]
+    bar = found.scenes[0].evidence - _NEGLIGIBLE
+    likely = np.array([each.y for each in found.scenes[:_MOST] if each.evidence > bar])
     starts = likely + best * ~beside
     if not _is_among(scene, best, map(scene.cast, likely)):  # the search has its field as noise
         starts = np.vstack([best, starts[: _MOST - 1]])

@@ -13,7 +13,7 @@ from eitfx.calibration.correction import Correction, Errors, Weights, linear_eff
 from eitfx.calibration.sources.source import Body, bounds
 from eitfx.posterior.evidence import Bounds, Covariance, maximise_evidence
 from eitfx.posterior.likelihood import Likelihood
-from eitfx.posterior.mode import Mode, find_mode, laplace_evidence
+from eitfx.posterior.mode import Peak, find_mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.parametrisation import Parametrisation
 
@@ -61,8 +61,8 @@ class Stage:
     weights: Weights | None = None
 
 
-@dataclass(frozen=True)
-class Tuned:
+@dataclass(frozen=True, eq=False)
+class Tuned(Peak):
     """A posterior with the model's errors in it, and its mode.
 
     Attributes:
@@ -74,8 +74,6 @@ class Tuned:
         stage: From which another tuning can go on.
     """
 
-    posterior: Posterior
-    mode: Mode
     budget: ModelBudget | None
     points: Floats
     shift: Floats
@@ -83,23 +81,13 @@ class Tuned:
     settled: bool = True
     stage: Stage | None = None
 
-    @property
-    def evidence(self) -> float:
-        return laplace_evidence(self.posterior, self.mode)
 
-
-@dataclass(frozen=True)
-class _Round:
+@dataclass(frozen=True, eq=False)
+class _Round(Peak):
     """The ``prior`` and the errors of highest evidence about a point, and the mode with them."""
 
     prior: Parametrisation
     parts: Parts
-    posterior: Posterior
-    mode: Mode
-
-    @property
-    def evidence(self) -> float:
-        return laplace_evidence(self.posterior, self.mode)
 
     def weights(self, errors: Errors) -> Weights:
         pull = -self.mode.residual @ self.posterior.likelihood.matrix
@@ -221,7 +209,7 @@ def _round(
     posterior = replace(raw.with_prior(prior.softened(edge)), likelihood=parts.likelihood())
     steps, tolerance = (6, 0.3) if edge else (30, 0.01)
     mode = find_mode(posterior, y, steps=steps, tolerance=tolerance)
-    return _Round(prior, parts, posterior, mode)
+    return _Round(posterior, mode, prior, parts)
 
 
 def as_loud_as_noise(shapes: Mapping[str, Floats], variance: float = 1) -> dict[str, float]:

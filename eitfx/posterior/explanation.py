@@ -6,20 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from eitfx.base.arrays import Floats, Ints
-from eitfx.posterior.mode import Mode, find_mode, laplace_evidence
+from eitfx.posterior.mode import Peak, find_mode
 from eitfx.posterior.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class Explanation(Peak):
     """A ``posterior`` with the prior's switches, if it has any, pinned as in its ``mode``."""
-
-    posterior: Posterior
-    mode: Mode
-
-    @cached_property
-    def evidence(self) -> float:
-        return laplace_evidence(self.posterior, self.mode)
 
     @property
     def log_chance(self) -> float:

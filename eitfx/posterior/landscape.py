@@ -41,6 +41,7 @@ class Fitted:
 
     @property
     def missing(self) -> float:
+        """The R.M.S. of the noise in log σ that stands for what the scene lacks."""
         return float(_AMOUNTS[self.amount])
 
     @cached_property

@@ -1,6 +1,7 @@
 """The posterior mode, by Gauss–Newton."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -77,10 +78,17 @@ def find_mode(
     return Mode(y, *_linearise(posterior, y))
 
 
-def laplace_evidence(posterior: Posterior, mode: Mode) -> float:
-    """The log-evidence, if the posterior were the Gaussian that matches it at its mode."""
-    spread = posterior.unknowns.spread
-    widths = np.hypot(1, np.linalg.svd(mode.jacobian / spread, compute_uv=False))
-    at_mode = posterior.likelihood.log_density(mode.residual)
-    at_mode += posterior.unknowns.prior.contrast.log_odds(mode.point)
-    return float(at_mode - ((spread * mode.point) ** 2).sum() / 2 - np.log(widths).sum())
+@dataclass(frozen=True, eq=False)
+class Peak:
+    posterior: Posterior
+    mode: Mode
+
+    @cached_property
+    def evidence(self) -> float:
+        """Its logarithm, if the posterior were the Gaussian that matches it at its mode."""
+        mode, unknowns = self.mode, self.posterior.unknowns
+        widths = np.hypot(1, np.linalg.svd(mode.jacobian / unknowns.spread, compute_uv=False))
+        at_mode = self.posterior.likelihood.log_density(mode.residual)
+        at_mode += unknowns.prior.contrast.log_odds(mode.point)
+        at_mode -= ((unknowns.spread * mode.point) ** 2).sum() / 2
+        return float(at_mode - np.log(widths).sum())

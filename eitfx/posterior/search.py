@@ -23,13 +23,10 @@ _SAME_HEIGHT = 3.0  # and has reached the top if it is within this
 
 @dataclass(frozen=True)
 class Found:
-    """The ``scenes`` that are not decisively worse than the first, with their ``evidences`` and
-    the R.M.S. of the noise in log σ that each is ``missing``; how many ``starts`` there were, and
-    how many of them ``agreed`` on about the highest evidence."""
+    """The ``scenes`` that are not decisively worse than the first; how many ``starts`` there were,
+    and how many of them ``agreed`` on about the highest evidence."""
 
-    scenes: Floats
-    evidences: Floats
-    missing: Floats
+    scenes: list[Fitted]
     starts: int
     agreed: int
 
@@ -128,5 +125,4 @@ def search(landscape: Landscape, known: Floats, comm: MPI.Intracomm, *, thorough
         state.blur(best)
     ranked = sorted(state.seen, key=lambda each: -each.evidence)
     ranked = [each for each in ranked if each.evidence > ranked[0].evidence - DECISIVE]
-    evidences, missing = np.array([(each.evidence, each.missing) for each in ranked]).T
-    return Found(np.array([each.y for each in ranked]), evidences, missing, len(ends), agreed(ends))
+    return Found(ranked, len(ends), agreed(ends))

@@ -17,7 +17,7 @@ from eitfx.calibration.tuning import Parts, Tuned
 from eitfx.measurements.noise import restricted
 from eitfx.measurements.protocol import grounded
 from eitfx.posterior.likelihood import compress
-from eitfx.posterior.mode import find_mode, laplace_evidence
+from eitfx.posterior.mode import find_mode
 from eitfx.posterior.posterior import Posterior
 from eitfx.priors.basis import LogLinear
 from eitfx.sampling.plan import Plan, make_plan
@@ -118,7 +118,7 @@ def _problem(rig: Rig, signal: Floats, kept: Ints, width: float, start: Floats) 
     mode, shift = find_mode(posterior, start), 0 * c.correction.known
     points = c.correction.start.points
     tuned = Tuned(posterior, mode, tracker.sizes.budget, points, shift, Parts(likelihood))
-    outcome = Outcome(tuned, laplace_evidence(posterior, mode))
+    outcome = Outcome(tuned, tuned.evidence)
     return Problem(c, jitter.budget, measure_fit(tuned, c, instrument), outcome)
 
 
