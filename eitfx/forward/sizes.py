@@ -1,6 +1,7 @@
 """What each solver costs on a mesh, known before anything is built.
 
-The constants are fitted to ``benchmarks/scaling.py``.
+The constants are fitted to ``benchmarks/scaling.py`` with eight SIMD lanes. With four, the batched
+solver needs up to a third less memory.
 """
 
 import math
@@ -28,8 +29,8 @@ def memory(domain: Domain, degree: int, solver: str) -> float:
     n = degrees_of_freedom(domain, degree)
     entries = len(domain.cells) * math.comb(domain.dimension + degree, degree) ** 2
     factor = 2.6 * n * math.log2(n) if domain.dimension == 2 else 3.2 * n**1.44
-    per_factor_entry = {"batched": 60, "ksp": 14, "iterative": 0}[solver]
-    per_field_entry = 80 if solver == "batched" else 40
+    per_factor_entry = {"batched": 87, "ksp": 14, "iterative": 0}[solver]
+    per_field_entry = 112 if solver == "batched" else 40
     solving = 20 * entries + per_factor_entry * factor + per_field_entry * n * domain.electrodes
     return 2e8 + max(150 * entries, solving)
 
