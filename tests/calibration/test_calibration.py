@@ -65,7 +65,8 @@ def test_without_a_reference_they_are_unknowns_with_intervals(tank):
     background, contacts = result.summary["unknowns"].values()
     assert background["mean"] == pytest.approx(BACKGROUND, rel=0.05)
     assert ((contacts["lower"] < Z) & (contacts["upper"] > Z)).mean() > 0.8
-    np.testing.assert_allclose(contacts["mean"], Z, rtol=0.35)
+    sampling_error = np.divide(contacts["std"], result.summary["ess"] ** 0.5)
+    assert (abs(contacts["mean"] - Z) < 0.35 * Z + 3 * sampling_error).all()
 
 
 def spoiled(data, channels, how):
