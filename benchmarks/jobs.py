@@ -90,7 +90,7 @@ def main():
         def fastest(*command):
             return min(run(*command).seconds for _ in range(15))
 
-        bare, misspelt = fastest("-c", "pass"), study("misspelt", "[mesh]\nraduis = 1")
+        bare, misspelt = fastest("-c", "pass"), study("misspelt", "[prior]\nlenght = 1")
         ratios["--help over a bare Python"] = fastest("-m", "eitfx", "--help") / bare
         refusal = fastest("-m", "eitfx", "reconstruct", misspelt, "-o", folder)
         ratios["a misspelt study over that"] = refusal / bare

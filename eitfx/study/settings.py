@@ -9,7 +9,8 @@ from typing import Any, get_args
 from eitfx.base.errors import InputError, suggestion
 from eitfx.base.files import decode, require_file
 from eitfx.base.keys import Missing, Section, Unknown, Wrong, checked
-from eitfx.study.schema import Settings
+from eitfx.study.schema import Prior, Settings
+from eitfx.study.spelling import check_prior, prior_keys
 
 BUNDLED = Path(__file__).parents[1] / "studies"
 _MOST_BYTES = 2**20
@@ -69,7 +70,7 @@ def _parse(text: str) -> dict[str, Any]:
 def read_settings(
     path: Path, overrides: Mapping[str, object], *, quickly: bool = False
 ) -> Settings:
-    """To do it ``quickly``, ``[prior]`` is left out."""
+    """To do it ``quickly``, ``[prior]`` is checked for its spelling, and left out."""
     if path.suffix.lower() in (".csv", ".mat", ".xlsx", ".npz", ".msh", ".geo"):
         raise InputError("this is not a study; give a TOML file, and measurements with --data")
     require_file(path, _MOST_BYTES)
@@ -83,9 +84,9 @@ def read_settings(
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {dotted}: {name} is not a section; use section.key")
         table[key] = str(value) if isinstance(value, Path) else value
-    if quickly:
-        content.pop("prior", None)
     try:
+        if quickly and isinstance(content.get("prior"), dict):
+            check_prior(content.pop("prior"))
         return checked(content, Settings)
     except Wrong as fault:
         raise InputError(_explain(fault, text, overrides)) from None
@@ -115,5 +116,6 @@ def _explain(fault: Wrong, text: str, overrides: Mapping[str, object]) -> str:
 
 def _homes(key: str) -> Iterator[str]:
     for name, kind in Settings.keys().items():
-        if any(key in inner.keys() for inner in _sections(kind)):  # noqa: SIM118 (no dictionary)
+        keys = (prior_keys() if each is Prior else each.keys() for each in _sections(kind))
+        if any(key in known for known in keys):
             yield name

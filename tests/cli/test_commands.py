@@ -35,11 +35,18 @@ def test_show_without_a_display_says_what_to_do(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("command", "said"),
-    [(["--help"], "COMMAND"), (["reconstruct", "s.toml", "-o", "out"], "did you mean 'radius'")],
+    ("text", "said"),
+    [
+        ("", "COMMAND"),
+        ("[mesh]\nraduis = 1", "did you mean 'radius'"),
+        ("[mesh]\nsmoothness = 1", "it belongs in [prior]"),
+        ("[prior]\nlenght = 1", "line 2: prior.lenght is not a known key; did you mean 'length'"),
+        ('[prior]\nkind = "mattern"', "'matern'"),
+    ],
 )
-def test_help_and_misspellings_load_no_library(command, said, tmp_path):
-    (tmp_path / "s.toml").write_text("[mesh]\nraduis = 1")
+def test_help_and_misspellings_load_no_library(text, said, tmp_path):
+    (tmp_path / "s.toml").write_text(text)
+    command = ["reconstruct", "s.toml", "-o", "out"] if text else ["--help"]
     run = finished([sys.executable, "-X", "importtime", "-m", "eitfx", *command], tmp_path)
     assert said in run.stdout + run.stderr
     loaded = set(re.findall(r"\| +(\w+)$", run.stderr, re.M))

@@ -11,6 +11,8 @@ from conftest import REFERENCE, STUDY
 import eitfx
 from eitfx.base.keys import Bounds
 from eitfx.priors.prior import Kind
+from eitfx.study.schema import Prior
+from eitfx.study.spelling import prior_keys
 
 WRONG = [
     ("nodes =", "nodse =", "line 23: sampling.nodse is not a known key; did you mean 'nodes'?"),
@@ -85,3 +87,7 @@ def test_a_priors_own_bounds_hold_where_another_takes_more(study, monkeypatch):
         eitfx.InputError, match="terms is '20', but should be less than or equal to 6"
     ):
         eitfx.Study(study(text)).reconstruct()
+
+
+def test_the_keys_read_from_the_priors_source_are_those_of_their_signatures():
+    assert prior_keys() == sorted(Prior.keys())

@@ -1,0 +1,43 @@
+"""The words of ``[prior]``, read from the priors' source, since loading them takes seconds."""
+
+import ast
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from eitfx.base.keys import Unknown, checked
+
+_KIND = re.compile(r'\bKind\(\s*"([^"]+)"')
+
+
+@cache
+def _sources() -> list[str]:
+    """In the order of their list."""
+    texts = {p.stem: p.read_text("utf-8") for p in Path(__file__).parents[1].glob("priors/*.py")}
+    return [texts[name] for name in sorted(texts, key=lambda n: texts["__init__"].find(f'"{n}:'))]
+
+
+@cache
+def prior_keys() -> list[str]:
+    """The arguments of whatever takes ``known``, in the modules that have a kind."""
+    trees = map(ast.parse, filter(_KIND.search, _sources()))
+    signatures = (
+        [each.arg for each in (*node.args, *node.kwonlyargs)]
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.arguments)
+    )
+    keys = {name for names in signatures if "known" in names for name in names}
+    return sorted({"kind", *keys} - {"self", "domain", "known"})
+
+
+def check_prior(section: Mapping[str, object]) -> None:
+    """Raises `Wrong` for a key or kind that no prior so much as mentions. The rest can wait."""
+    source = "".join(_sources())
+    words = {"kind", *re.findall(r"\w+", source)}
+    if unknown := [key for key in section if key not in words]:
+        raise Unknown(("prior", unknown[0]), prior_keys())
+    if "kind" in section and f'"{section["kind"]}"' not in source.replace("'", '"'):
+        checked(section["kind"], Literal[*_KIND.findall(source)], ("prior", "kind"))
