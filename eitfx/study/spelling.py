@@ -15,7 +15,8 @@ _KIND = re.compile(r'\bKind\(\s*"([^"]+)"')
 @cache
 def _sources() -> list[str]:
     """In the order of their list."""
-    texts = {p.stem: p.read_text("utf-8") for p in Path(__file__).parents[1].glob("priors/*.py")}
+    modules = Path(__file__).parents[1].glob("priors/[!.]*.py")
+    texts = {module.stem: module.read_text("utf-8") for module in modules}
     return [texts[name] for name in sorted(texts, key=lambda n: texts["__init__"].find(f'"{n}:'))]
 
 
