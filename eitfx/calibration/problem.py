@@ -14,7 +14,7 @@ from eitfx.calibration.absolute import absolute
 from eitfx.calibration.allowance import Allowance
 from eitfx.calibration.budget import NoiseBudget
 from eitfx.calibration.calibration import Calibration
-from eitfx.calibration.contest import Outcome, settle
+from eitfx.calibration.contest import EMPTY, OBJECTS, SMOOTH, Outcome, settle
 from eitfx.calibration.correction import Errors, correction, play_of
 from eitfx.calibration.depth import LIKELY, Depth, recognise_depth
 from eitfx.calibration.explaining import Tuner
@@ -150,7 +150,17 @@ def _with_errors(
         return layer
     # That test is linear, and a strong object can mislead it.
     deep = tuned(replace(c, depth=depth), replace(body, depth=depth.effect))
-    return deep if deep.outcome.evidence > layer.outcome.evidence + LIKELY else layer
+    wins = deep.outcome.evidence > layer.outcome.evidence + LIKELY
+    return deep if wins or (depth.grave and _mimics(layer.outcome, deep.outcome)) else layer
+
+
+def _mimics(layer: Outcome, deep: Outcome) -> bool:
+    """Whether what the layer has in it may only stand for the depth, whose own model is rough:
+    the depth explains much of it, and it has no clear edges."""
+    if not (layer.rivals and deep.rivals):
+        return False
+    sharp = layer.rivals.get(OBJECTS, -np.inf) > layer.rivals[SMOOTH] + DECISIVE
+    return not sharp and deep.rivals[EMPTY] > layer.rivals[EMPTY] + DECISIVE
 
 
 def _depth(c: Calibration, body: Body, errors: Errors) -> Depth | None:

@@ -61,7 +61,7 @@ class Inputs:
         if (counts > 0).sum() < 2:
             raise InputError(
                 f"{self.recording.name}: a series needs two frames or more that have readings; "
-                'leave out [data] frames, or give a range such as "1-100"'
+                "give a longer recording, or a wider range as [data] frames, or run reconstruct"
             )
         whole = np.flatnonzero(counts == counts.max())
         expected = protocol.readings(homogeneous(self.model))

@@ -44,6 +44,15 @@ def test_a_deep_tank_is_recognised(name, depth):
 
 
 @pytest.mark.slow
+def test_a_conductive_disk_in_the_middle_is_no_depth():
+    fine, domain = (eitfx.disk(1.0, electrodes=16, refinement=r) for r in (1.5, 1))
+    data = eitfx.simulate(eitfx.Model(fine, 0.02), ADJACENT, ball((0, 0), 0.55, 3), noise=NOISE)
+    prior = eitfx.AutoPrior(domain)
+    result = eitfx.reconstruct(eitfx.Model(domain), data, prior=prior, sampling=LAPLACE)
+    assert (doubts(result), result.summary["calibration"]["depth"]) == ([], None)
+
+
+@pytest.mark.slow
 def test_with_its_depth_a_deep_tank_is_trusted_and_empty():
     keys = {"mesh.depth": 1.0, "mesh.size": 0.25, "prior.upright": True}
     result = case("deep-tank-no-reference", **keys)

@@ -52,6 +52,16 @@ def test_a_pail_is_doubted_as_a_disk(public_data):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("width", [0.15, 0.25])
+def test_a_depth_does_not_pass_for_a_conductive_middle(width, public_data):
+    water = eitfx.read_measurements(public_data / "sciospec" / "setup.h5", frames=1)
+    domain = eitfx.disk(1.0, electrodes=16, width=width)
+    prior = eitfx.AutoPrior(domain)
+    result = eitfx.reconstruct(eitfx.Model(domain), water, prior=prior, sampling=LAPLACE)
+    assert "deeper than its electrodes" in result.summary["doubts"][1]
+
+
+@pytest.mark.slow
 def test_a_pail_with_its_depth_is_trusted_and_empty(public_data):
     domain = eitfx.cylinder(15.0, 26.0, electrodes=16, diameter=1.0)
     water = ottawa(public_data, "avgdata_ph1t1.mat", "vvRef")

@@ -4,7 +4,9 @@ import numpy as np
 
 from eitfx.calibration.sources.source import Readings, Source
 
-_AVERAGE = "Averaging more frames would lower it."
+_AVERAGE = (
+    "If it varies from frame to frame, averaging lowers it; otherwise check gains and geometry."
+)
 
 ABSOLUTE: Source[Readings] = Source(
     "absolute",
